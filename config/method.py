@@ -1,0 +1,126 @@
+"""The method: which peaks to name, which limits to hold them to, and how to tell a standard from a sample."""
+
+import hashlib
+import json
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from eluwatch.config.section import LimitText, Name, Number, Positive, Section
+
+Role = Literal["blank", "standard", "marker", "calibrant", "performance", "sample"]
+
+
+class Roles(Section):
+    """Sample-name patterns in any letter case; `*` stands for any text and `?` for one character."""
+
+    blank: tuple[Name, ...] = ()
+    standard: tuple[Name, ...] = ()
+    marker: tuple[Name, ...] = ()
+    calibrant: tuple[Name, ...] = ()
+    performance: tuple[Name, ...] = ()
+    sample: tuple[Name, ...] = ()
+
+
+class PeakLimits(Section):
+    # Judged on each standard.
+    retention_min: LimitText | None = None
+    height: LimitText | None = None
+    area: LimitText | None = None
+    plates: LimitText | None = None
+    symmetry: LimitText | None = None
+    resolution: LimitText | None = None
+    peak_to_valley: LimitText | None = None
+    signal_to_noise: LimitText | None = None
+    retention_factor: LimitText | None = None
+    relative_retention: LimitText | None = None
+    # Judged over the standards of a sequence.
+    area_rsd_percent: LimitText | None = None
+    retention_rsd_percent: LimitText | None = None
+    bracket_percent: LimitText | None = None
+    # Judged on the response line and its check standards.
+    r_squared: LimitText | None = None
+    residual_percent: LimitText | None = None
+    recovery_percent: LimitText | None = None
+    # Judged on blanks.
+    carry_over_percent: LimitText | None = None
+
+
+class NamedPeak(Section):
+    name: Name
+    retention_min: Positive
+    window_min: Positive | None = None
+    """Plus or minus; 5 % of the retention time when absent."""
+    channel: Name | None = None
+    negative: bool = False
+    """The peak points down, as it can on an RI detector."""
+    unretained: bool = False
+    """The hold-up marker, from which retention factors are counted."""
+    reference: bool = False
+    """The peak to which relative retentions refer."""
+    start_min: Annotated[Number, Field(ge=0)] | None = None
+    """With `end_min`: integration limits fixed by hand."""
+    end_min: Positive | None = None
+    resolution_from: Name | None = None
+    """The named peak from which resolution is judged; the peak just before when absent."""
+    expected_in: tuple[Role, ...] = ("standard",)
+    """The roles in which it is a failure for the peak to be missing."""
+    content_upper_percent: Annotated[Number, Field(gt=100)] | None = None
+    """The monograph's upper content limit, from which the pharmacopoeial RSDmax follows."""
+    limits: PeakLimits = PeakLimits()
+
+    @property
+    def half_window_min(self) -> float:
+        return self.window_min if self.window_min is not None else 0.05 * self.retention_min
+
+
+class Level(Section):
+    """A standard solution of known content. A matching sample name makes the injection a standard."""
+
+    sample: Name
+    amounts: dict[Name, Positive]
+    """By peak name, all in one unit."""
+    check: bool = False
+    """A check standard: left out of the line, and judged by its recovery."""
+
+
+class Suitability(Section):
+    widths: Literal["half-height", "tangent"] = "half-height"
+    """Which widths the limits on plates and resolution refer to."""
+    replicates: Annotated[int, Field(strict=True, ge=2)] | None = None
+    """Injections that an RSD needs; when absent five, or six for a limit above 2.0 %."""
+    hold_up_min: Positive | None = None
+    """The hold-up time, for a method with no unretained peak."""
+    run_min: Positive | None = None
+    """A run shorter than this is cut short."""
+    sequence_gap_h: Positive = 8.0
+    """For the service, a longer pause between injections starts a new sequence."""
+
+
+class Temperature(Section):
+    target_c: Number | None = None
+    tolerance_c: Positive = 1.0
+    """Plus or minus."""
+    swing_c: Positive | None = None
+    """Highest minus lowest within one run; twice the tolerance when absent."""
+
+
+class Method(Section):
+    name: Name = "method"
+    channel: Name | None = None
+    """Where named peaks are judged unless they say otherwise."""
+    roles: Roles = Roles()
+    peaks: tuple[NamedPeak, ...] = ()
+    levels: tuple[Level, ...] = ()
+    suitability: Suitability = Suitability()
+    temperature: Temperature | None = None
+
+    def as_json(self) -> str:
+        """Every setting that differs from its default, after `extends` has been followed."""
+        settings = self.model_dump(mode="json", exclude_defaults=True, exclude={"name"})
+        return json.dumps(settings, sort_keys=True, ensure_ascii=False)
+
+    @property
+    def version(self) -> str:
+        """Changes with any setting, but not with comments, layout or the name of the file."""
+        return hashlib.sha256(self.as_json().encode()).hexdigest()[:12]

@@ -1,0 +1,1 @@
+"""The service: pipeline, store, alerts, schedule, web API and command line."""

@@ -1,0 +1,19 @@
+"""The science: pure functions on arrays, with no files, clock or threads."""
+
+from eluwatch.processing.injection import Injection, Remark, Spectra, Trace, VendorPeak
+from eluwatch.processing.result import Cause, Channel, Check, Kind, Peak, Result, Verdict
+
+__all__ = [
+    "Cause",
+    "Channel",
+    "Check",
+    "Injection",
+    "Kind",
+    "Peak",
+    "Remark",
+    "Result",
+    "Spectra",
+    "Trace",
+    "VendorPeak",
+    "Verdict",
+]

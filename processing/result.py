@@ -1,0 +1,145 @@
+"""What checking an injection yields. Plain values only, so that a result survives a trip through JSON."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Literal
+
+from eluwatch.config import Role
+from eluwatch.processing.injection import Detector, VendorPeak
+
+Verdict = Literal["pass", "warn", "fail", "inconclusive"]
+Kind = Literal[
+    "suitability", "calibration", "mass", "purity", "temperature",
+    "drift", "forecast", "input", "link", "silence",
+]  # fmt: skip
+Cause = Literal["temperature", "flow", "column", "eluent", "injector", "detector", "overload", "unknown"]
+
+_BEST_TO_WORST: tuple[Verdict, ...] = ("pass", "warn", "inconclusive", "fail")
+
+
+def worst(verdicts: Iterable[Verdict]) -> Verdict:
+    """The gravest verdict. Where nothing was judged, nothing has passed."""
+    return max(verdicts, key=_BEST_TO_WORST.index, default="inconclusive")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Peak:
+    """One peak. Heights are in the channel's unit and areas in that unit × seconds.
+
+    Both are negative for a peak below the baseline. A figure that could not be measured is None.
+    """
+
+    name: str | None = None
+    retention_min: float
+    start_min: float
+    end_min: float
+    height: float
+    area: float
+    baseline_start: float
+    """The baseline at `start_min`; it runs straight to `baseline_end` at `end_min`."""
+    baseline_end: float
+    width_half_min: float | None = None
+    width_5_percent_min: float | None = None
+    width_tangent_min: float | None = None
+    plates: float | None = None
+    """5.54 (tR / Wh)²."""
+    plates_tangent: float | None = None
+    """16 (tR / W)²."""
+    symmetry: float | None = None
+    """W(5 %) / 2d."""
+    resolution: float | None = None
+    """From the peak before: 1.18 ΔtR / (Wh1 + Wh2)."""
+    resolution_tangent: float | None = None
+    peak_to_valley: float | None = None
+    signal_to_noise: float | None = None
+    """2H / h."""
+    noise: float | None = None
+    """h: the range of the noise over at least five half-height widths."""
+    noise_from: Literal["blank", "run"] | None = None
+    retention_factor: float | None = None
+    relative_retention: float | None = None
+    amount: float | None = None
+    """From the sequence's response calibration, in the unit of the method's levels."""
+    fused_before: bool = False
+    """The peak starts in a valley above the baseline."""
+    fused_after: bool = False
+    clipped: bool = False
+    """The top is cut off by the detector's range, so that height and area are too small."""
+    truncated: bool = False
+    """The run starts or ends inside the peak."""
+    vendor: VendorPeak | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Channel:
+    """One detector signal, measured."""
+
+    name: str
+    unit: str
+    points: int
+    detector: Detector = "unknown"
+    start_min: float
+    end_min: float
+    noise: float | None = None
+    """Peak to peak, in the channel's unit, where no peak elutes."""
+    drift_per_h: float | None = None
+    peaks: tuple[Peak, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Check:
+    """One judgement. The store, alerts and every display know only this shape."""
+
+    id: str
+    """`figure` or `figure:subject`, such as `symmetry:glucose`."""
+    value: float | None = None
+    limit: str | None = None
+    verdict: Verdict
+    message: str
+    advice: str = ""
+    """What to do next, when the check did not pass."""
+    kind: Kind = "suitability"
+    cause: Cause = "unknown"
+    raises_alert: bool = False
+    marginal: bool = False
+    """The value lies so near its limit that the next one may well fall on the other side."""
+    any_role: bool = False
+    """The check is about the instrument, so that a pass in any role clears a failure in another."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ResponseLine:
+    """Area = slope × amount + intercept, fitted to the sequence's standards of one peak."""
+
+    peak: str
+    slope: float
+    intercept: float
+    r_squared: float | None
+    amounts: tuple[float, ...]
+    residuals_percent: tuple[float, ...]
+    """Of each standard's amount as read back from the line."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """An injection, measured and judged."""
+
+    source: str
+    sample: str
+    acquired: datetime | None
+    role: Role
+    verdict: Verdict
+    column_temperature_c: float | None = None
+    pressure_bar: float | None = None
+    identity: str
+    sequence: str = ""
+    method: str
+    method_version: str
+    judged_channel: str | None = None
+    """Where named peaks that have no channel of their own were judged."""
+    channels: tuple[Channel, ...] = ()
+    checks: tuple[Check, ...] = ()
+    response_lines: tuple[ResponseLine, ...] = ()
+    notes: tuple[str, ...] = ()
+    """What was assumed in reading the file."""

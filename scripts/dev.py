@@ -1,0 +1,101 @@
+"""Set up a checkout and run something in it. Standard library only; Windows and Linux.
+
+python scripts/dev.py demo [OPTIONS]      the service, watching a virtual chromatograph
+python scripts/dev.py test [PYTEST ARGS]  the tests
+python scripts/dev.py lint                ruff, mypy and import-linter
+python scripts/dev.py bench [NAME...]     the benchmarks
+python scripts/dev.py setup               only make .venv
+"""
+
+import hashlib
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+VENV = ROOT / ".venv"
+BIN = VENV / ("Scripts" if os.name == "nt" else "bin")
+PYTHON = BIN / ("python.exe" if os.name == "nt" else "python")
+LINKS = VENV / "links"
+FOLDERS = ("config", "daemon", "drivers", "processing", "simulators")
+
+
+def run(*command: str | Path, env: dict[str, str] | None = None) -> int:
+    process = subprocess.Popen([str(part) for part in command], cwd=ROOT, env=env)
+    while True:
+        try:
+            return process.wait()
+        except KeyboardInterrupt:
+            continue  # Ctrl-C reached the child too: let it stop in its own time.
+
+
+def link_folders() -> None:
+    """Keep .venv/links/eluwatch/*, which type checkers and editors can follow to the source folders."""
+    namespace = LINKS / "eluwatch"
+    namespace.mkdir(parents=True, exist_ok=True)
+    for folder in FOLDERS:
+        link, target = namespace / folder, ROOT / folder
+        if link.resolve() == target:
+            continue
+        if os.path.lexists(link):
+            link.unlink()
+        if sys.platform == "win32":
+            import _winapi  # A junction needs no administrator; a symbolic link does.
+
+            _winapi.CreateJunction(str(target), str(link))
+        else:
+            link.symlink_to(target, target_is_directory=True)
+
+
+def setup() -> None:
+    """Install into .venv, again only when pyproject.toml has changed or the checkout has moved."""
+    stamp = VENV / "installed.sha256"
+    wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + os.fsencode(ROOT)).hexdigest()
+    if not stamp.exists() or stamp.read_text() != wanted:
+        print("Installing into .venv; the first time takes a minute or two.", flush=True)
+        if not PYTHON.exists():
+            venv.create(VENV, with_pip=True)
+        if run(PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "-e", ".[dev]"):
+            sys.exit("The installation failed; pip's message is above.")
+        stamp.write_text(wanted)
+    link_folders()
+
+
+def lint() -> int:
+    linked = {**os.environ, "PYTHONPATH": str(LINKS)}
+    return max(
+        run(BIN / "ruff", "check", "."),
+        run(BIN / "ruff", "format", "--check", "."),
+        run(BIN / "mypy", "--strict"),
+        run(BIN / "lint-imports", env=linked),
+    )
+
+
+def bench(names: list[str]) -> int:
+    every = sorted(path.stem for path in (ROOT / "benchmarks").glob("[!_]*.py"))
+    if unknown := set(names) - set(every):
+        sys.exit(f"No benchmark is called {', '.join(sorted(unknown))}. There are: {', '.join(every)}.")
+    return max(run(PYTHON, ROOT / "benchmarks" / f"{name}.py") for name in names or every)
+
+
+def main(arguments: list[str]) -> int:
+    if sys.version_info < (3, 11):  # noqa: UP036 - this script meets whichever Python the machine has
+        sys.exit("eluwatch needs Python 3.11 or later.")
+    if not arguments or arguments[0] not in ("demo", "test", "lint", "bench", "setup"):
+        print(__doc__)
+        return 0 if arguments[:1] in (["-h"], ["--help"]) else 2
+    task, rest = arguments[0], arguments[1:]
+    setup()
+    if task == "demo":
+        return run(BIN / "eluwatch", "demo", *rest)
+    if task == "test":
+        return run(PYTHON, "-m", "pytest", *(rest or ["-n", "auto"]))
+    if task == "lint":
+        return lint()
+    return bench(rest) if task == "bench" else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

@@ -1,0 +1,21 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+CORPUS = Path(os.environ.get("ELUWATCH_CORPUS", Path(__file__).resolve().parents[2] / "shared" / "corpus"))
+
+
+@pytest.fixture(scope="session")
+def corpus():
+    """Real instrument files. They belong to their laboratories, so they stay outside the project."""
+    if not CORPUS.is_dir():
+        reason = f"no real instrument files at {CORPUS}; set ELUWATCH_CORPUS"
+        if os.environ.get("CI"):
+            pytest.fail(reason)
+        pytest.skip(reason)
+    return CORPUS
