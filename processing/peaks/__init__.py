@@ -1,1 +1,6 @@
-"""."""
+"""Peaks: finding them, integrating them, and the figures of each."""
+
+from eluwatch.processing.peaks.channel import measure
+from eluwatch.processing.peaks.signal import clipped_spans, is_flat, max_plot
+
+__all__ = ["clipped_spans", "is_flat", "max_plot", "measure"]
