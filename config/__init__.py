@@ -1,8 +1,12 @@
 """Station and method settings: their schema, loading, and the built-in methods."""
 
+from eluwatch.config.errors import SettingsError
 from eluwatch.config.limit import Limit
 from eluwatch.config.method import Level, Method, NamedPeak, Role
+from eluwatch.config.method_file import load_method
 from eluwatch.config.station import DateOrder, Instrument, Reading, Station, Target
+from eluwatch.config.station_file import load_station
+from eluwatch.config.template import station_template, toml_string
 
 __all__ = [
     "DateOrder",
@@ -13,6 +17,11 @@ __all__ = [
     "NamedPeak",
     "Reading",
     "Role",
+    "SettingsError",
     "Station",
     "Target",
+    "load_method",
+    "load_station",
+    "station_template",
+    "toml_string",
 ]

@@ -5,6 +5,8 @@ import re
 from dataclasses import dataclass
 from decimal import ROUND_HALF_UP, Context, Decimal
 
+from eluwatch.config.errors import quoted
+
 _NUMBER = r"([-+]?(?:\d+(?:\.\d+)?|\.\d+))"
 _RANGE = re.compile(rf"{_NUMBER}\s*(?:to|–|-)\s*{_NUMBER}\s*%?", re.IGNORECASE)
 _BOUND = re.compile(rf"(>=|<=|≥|≤|NLT|NMT|>|<)\s*{_NUMBER}\s*%?", re.IGNORECASE)
@@ -39,8 +41,10 @@ class Limit:
                 return cls(text, bound, None, strict=sign == ">")
             return cls(text, None, bound, strict=sign == "<")
         if "," in text:
-            raise ValueError(f'"{text}" has a comma; use a point for decimals and nothing between thousands')
-        raise ValueError(f'"{text}" is not a limit; write it like ">= 2000", "<= 2.0" or "0.8 to 1.8"')
+            raise ValueError(
+                f"{quoted(text)} has a comma; use a point for decimals and nothing between thousands"
+            )
+        raise ValueError(f'{quoted(text)} is not a limit; write it like ">= 2000", "<= 2.0" or "0.8 to 1.8"')
 
     def accepts(self, value: float) -> bool:
         """Round half-up to the digits of each end, then compare, as the pharmacopoeias do."""

@@ -2,10 +2,11 @@
 
 import hashlib
 import json
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
 from pydantic import Field
 
+from eluwatch.config.patterns import Claim, most_specific
 from eluwatch.config.section import LimitText, Name, Number, Positive, Section
 
 Role = Literal["blank", "standard", "marker", "calibrant", "performance", "sample"]
@@ -20,6 +21,16 @@ class Roles(Section):
     calibrant: tuple[Name, ...] = ()
     performance: tuple[Name, ...] = ()
     sample: tuple[Name, ...] = ()
+    inherited: tuple[tuple[Role, ...], ...] = ()
+    """Not a key of the file: the roles whose patterns came through `extends`, the nearest file's first."""
+
+    def claims(self) -> list[Claim[Role]]:
+        generation = {role: n for n, roles in enumerate(self.inherited, 1) for role in roles}
+        return [
+            Claim(pattern, role, generation.get(role, 0))
+            for role in get_args(Role)
+            for pattern in getattr(self, role)
+        ]
 
 
 class PeakLimits(Section):
@@ -114,6 +125,17 @@ class Method(Section):
     levels: tuple[Level, ...] = ()
     suitability: Suitability = Suitability()
     temperature: Temperature | None = None
+
+    def role_of(self, sample: str) -> Role | None:
+        """The role of the most specific pattern that matches; a level's pattern is a standard's."""
+        levels: list[Claim[Role]] = [Claim(level.sample, "standard") for level in self.levels]
+        return most_specific([*levels, *self.roles.claims()], sample)
+
+    def level_of(self, sample: str) -> Level | None:
+        """None too when a more specific pattern gives the sample another role."""
+        if self.role_of(sample) != "standard":
+            return None
+        return most_specific((Claim(level.sample, level) for level in self.levels), sample)
 
     def as_json(self) -> str:
         """Every setting that differs from its default, after `extends` has been followed."""

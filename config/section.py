@@ -1,10 +1,26 @@
 """What every table of a settings file has in common."""
 
+import unicodedata
+from pathlib import Path
 from typing import Annotated
 
-from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidator, StringConstraints
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    StringConstraints,
+)
 
 from eluwatch.config.limit import Limit
+
+BACKSLASH = (
+    r"this holds a control character, which is what \t or \n means in double quotes. "
+    r"Put a Windows path in single quotes: 'D:\new'"
+)
 
 
 class Section(BaseModel):
@@ -18,10 +34,30 @@ def _limit(value: object) -> Limit:
         return value
     if isinstance(value, str):
         return Limit.parse(value)
-    raise ValueError(f'a limit is text, so that its digits count: write ">= {value}" or "<= {value}"')
+    number = value if isinstance(value, int | float) and not isinstance(value, bool) else 2.0
+    raise ValueError(f'a limit is text, so that its digits count: write ">= {number}" or "<= {number}"')
+
+
+def has_control(text: str) -> bool:
+    return any(unicodedata.category(character) in ("Cc", "Zl", "Zp") for character in text)
+
+
+def _one_line(text: str) -> str:
+    if has_control(text):
+        raise ValueError("this holds a tab, a line break or another control character. Remove it")
+    return text
+
+
+def _path(value: object) -> object:
+    if isinstance(value, str) and has_control(value):
+        raise ValueError(BACKSLASH)
+    if isinstance(value, str) and not value.strip():
+        raise ValueError("this is empty. Name a folder")
+    return value
 
 
 LimitText = Annotated[Limit, PlainValidator(_limit), PlainSerializer(str)]
-Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
+Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1), AfterValidator(_one_line)]
+Folder = Annotated[Path, BeforeValidator(_path)]
 Number = Annotated[float, Field(strict=True)]
 Positive = Annotated[float, Field(strict=True, gt=0)]

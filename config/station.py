@@ -1,23 +1,47 @@
 """The station: which instruments to watch, where to keep results, and whom to tell."""
 
+import zoneinfo
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
+from eluwatch.config.errors import nearest, quoted
 from eluwatch.config.method import Method
-from eluwatch.config.section import Name, Positive, Section
+from eluwatch.config.section import Folder, Name, Positive, Section
 
 DateOrder = Literal["day-first", "month-first"]
+
+
+def _time_zone(name: str) -> str:
+    try:
+        zoneinfo.ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        zones = sorted(zoneinfo.available_timezones())
+        cities = {zone.rpartition("/")[2]: zone for zone in zones}
+        close = nearest(name, zones, 0.85) or cities.get(nearest(name, cities, 0.85) or "")
+        mend = f'Did you mean "{close}"?' if close else 'Write a region and a city, like "Europe/Berlin"'
+        raise ValueError(f"{quoted(name)} is not a time zone. {mend}") from None
+    return name
+
+
+def _encoding(name: str) -> str:
+    try:
+        "text".encode(name).decode(name)
+    except (LookupError, ValueError):
+        close = nearest(name, ["utf-8", "utf-16", "shift_jis", "gbk", "cp1250", "cp1251", "cp1252"])
+        mend = f'Did you mean "{close}"?' if close else 'Name a code page, like "cp1252" or "shift_jis"'
+        raise ValueError(f"{quoted(name)} is not a text encoding. {mend}") from None
+    return name
 
 
 class Reading(Section):
     """Answers to what an export may leave open."""
 
     date_order: DateOrder | None = None
-    time_zone: Name | None = None
+    time_zone: Annotated[Name, AfterValidator(_time_zone)] | None = None
     """Such as `Europe/Berlin`; this computer's when absent."""
-    encoding: Name | None = None
+    encoding: Annotated[Name, AfterValidator(_encoding)] | None = None
     """The code page of text that is not Unicode, such as `cp1251`."""
     ri_channel: Name | None = None
     """The name of the channel that is the RI detector."""
@@ -27,7 +51,7 @@ class Instrument(Reading):
     name: Name
     method: Method
     """In the file: a built-in name or a path."""
-    folders: tuple[Path, ...]
+    folders: tuple[Folder, ...]
     poll: bool | None = None
     """Whether to look for new files instead of waiting for events; when absent, on network shares."""
     rescan_s: Positive = 10.0
@@ -47,7 +71,7 @@ class Web(Section):
 
 
 class Station(Section):
-    data_dir: Path = Path("data")
+    data_dir: Folder = Path("data")
     database: Name | None = None
     web: Web = Web()
     instruments: tuple[Instrument, ...]

@@ -1,0 +1,158 @@
+"""One TOML file: its values, and the line on which each was written."""
+
+import codecs
+import re
+import tomllib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from eluwatch.config.errors import Location, SettingsError, shown
+from eluwatch.config.syntax import syntax_problems
+
+Table = dict[str, Any]
+
+_LARGEST_BYTES = 1_000_000
+_LONGEST_SETTING_LINES = 200
+
+
+def _decoded(raw: bytes, path: Path) -> str:
+    encoding = "utf-8-sig"
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in raw[:2]:
+        encoding = "utf-16-le" if raw[0] else "utf-16-be"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError as error:
+        # A guessed code page could turn a folder's name into one that is never found.
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise SettingsError(
+            f"{path}, line {line}: this is not Unicode text. In Notepad, choose Save As and the encoding UTF-8."
+        ) from None
+    if "\0" in text:
+        raise SettingsError(f"{path}: this is not a text file. Write settings in an editor such as Notepad.")
+    return re.sub(r"\r+\n|\r", "\n", text)
+
+
+def _locations(value: object, at: Location) -> Iterator[Location]:
+    yield at
+    if isinstance(value, dict | list):
+        for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from _locations(inner, (*at, key))
+
+
+def value_at(values: object, location: Location) -> Any:
+    """None when there is no such key: TOML itself has no null."""
+    for step in location:
+        if isinstance(values, dict):
+            values = values.get(step)
+        elif isinstance(values, list) and isinstance(step, int) and step < len(values):
+            values = values[step]
+        else:
+            return None
+    return values
+
+
+@dataclass(frozen=True)
+class Document:
+    path: Path
+    text: str
+    values: Table
+
+    @classmethod
+    def read(cls, path: Path) -> "Document":
+        name = shown(str(path))
+        try:
+            if path.is_dir():
+                raise SettingsError(f"{name}: this is a folder. Name the settings file in it.")
+            with path.open("rb") as file:
+                raw = file.read(_LARGEST_BYTES + 1)
+        except (FileNotFoundError, NotADirectoryError, ValueError):
+            raise SettingsError(f"{name}: there is no such file. {_missing_file_mend(path)}") from None
+        except OSError as error:
+            raise SettingsError(
+                f"{name}: the file cannot be opened ({error.strerror}). Check that this user may read it."
+            ) from None
+        if len(raw) > _LARGEST_BYTES:
+            raise SettingsError(f"{name}: this is too large for a settings file. Check the name.")
+        text = _decoded(raw, path)
+        try:
+            return cls(path, text, tomllib.loads(text))
+        except (ValueError, RecursionError):
+            raise SettingsError(*(f"{name}, line {n}: {what}" for n, what in syntax_problems(text))) from None
+
+    def statements(self) -> Iterator[tuple[int, str, Table]]:
+        """Each heading or setting: its first line's number, its text, and what it says when read alone."""
+        lines = self.text.split("\n")
+        start = 0
+        while start < len(lines):
+            for end in range(start + 1, min(start + _LONGEST_SETTING_LINES, len(lines)) + 1):
+                text = "\n".join(lines[start:end])
+                try:
+                    yield start + 1, text, tomllib.loads(text)
+                    break
+                except tomllib.TOMLDecodeError:
+                    continue
+            else:
+                return
+            start = end
+
+    @cached_property
+    def _lines(self) -> dict[Location, int]:
+        lines: dict[Location, int] = {}
+        entries: dict[Location, int] = {}
+        table: Location = ()
+        for number, text, values in self.statements():
+            if not text.lstrip().startswith("["):
+                for location in _locations(values, table):
+                    lines.setdefault(location, number)
+                continue
+            table = ()
+            inner: Any = values
+            while isinstance(inner, dict) and inner:
+                [(key, inner)] = inner.items()
+                table = (*table, key)
+                lines.setdefault(table, number)
+                if isinstance(inner, list):
+                    entries[table] = entries.get(table, -1) + 1
+                if table in entries:
+                    table = (*table, entries[table])
+                    lines.setdefault(table, number)
+        lines.pop((), None)
+        return lines
+
+    def line_of(self, location: Location) -> int | None:
+        """For a key that is missing, the line of the table that lacks it."""
+        while location and location not in self._lines:
+            location = location[:-1]
+        return self._lines.get(location)
+
+    def _key(self, location: Location) -> str:
+        """Such as `limits.plates in [[peaks]] "glucose"`."""
+        keys = [shown(step) for step in location if isinstance(step, str)]
+        entry = value_at(self.values, location[:2])
+        if len(location) < 2 or not isinstance(location[1], int) or not isinstance(entry, dict):
+            return ".".join(keys)
+        name = entry.get("name", entry.get("sample"))
+        label = f'"{shown(name)}"' if isinstance(name, str) and name.strip() else f"number {location[1] + 1}"
+        return f"{'.'.join(keys[1:])} in [[{keys[0]}]] {label}".removeprefix(" in ")
+
+    def describe(self, location: Location, text: str) -> str:
+        line = self.line_of(location)
+        return f"{self.path}{f', line {line}' if line else ''}: {self._key(location)}: {text}"
+
+
+def _missing_file_mend(path: Path) -> str:
+    for ending in (".toml", ".txt", ".toml.txt"):
+        other = Path(f"{path}{ending}")
+        try:
+            if other.is_file():
+                return f'Did you mean "{other.name}"? Windows may hide the ending of its name.'
+        except OSError:
+            break
+    return "Check the name and the folder."

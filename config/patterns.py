@@ -1,0 +1,42 @@
+"""Sample-name patterns: any letter case, `*` for any text, `?` for one character, and nothing else special."""
+
+from collections.abc import Iterable
+from fnmatch import fnmatchcase
+from typing import Generic, NamedTuple, TypeVar
+
+T = TypeVar("T")
+
+
+class Claim(NamedTuple, Generic[T]):
+    pattern: str
+    meaning: T
+    generation: int = 0
+    """0 for the user's own file, 1 for the one it extends, and so on."""
+
+
+def _glob(pattern: str) -> str:
+    return pattern.lower().replace("[", "[[]")
+
+
+def matches(pattern: str, sample: str) -> bool:
+    return fnmatchcase(sample.strip().lower(), _glob(pattern))
+
+
+def _covers(wide: str, narrow: str) -> bool:
+    return fnmatchcase(narrow.lower(), _glob(wide).replace("?", "[!*]"))
+
+
+def _narrower(one: str, other: str) -> bool:
+    return _covers(other, one) and not _covers(one, other)
+
+
+def most_specific(claims: Iterable[Claim[T]], sample: str) -> T | None:
+    """A special case beats the pattern it is a case of; then own beats inherited, longer shorter, first later."""
+    matching = [claim for claim in claims if matches(claim.pattern, sample)]
+    narrowest = [a for a in matching if not any(_narrower(b.pattern, a.pattern) for b in matching)]
+    best = min(
+        narrowest,
+        key=lambda c: (c.generation, c.pattern.count("*") + c.pattern.count("?") - len(c.pattern)),
+        default=None,
+    )
+    return None if best is None else best.meaning

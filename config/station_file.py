@@ -1,0 +1,115 @@
+"""Loading a station: its paths, its methods, and what must agree between its instruments."""
+
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from eluwatch.config.document import Document, Table
+from eluwatch.config.errors import Location, Problem, SettingsError, quoted
+from eluwatch.config.method import Method
+from eluwatch.config.method_file import find_method, read_method
+from eluwatch.config.section import has_control
+from eluwatch.config.station import Station
+from eluwatch.config.wording import entries, name_of, repeated_names, validated
+
+
+def _absolute(written: object, folder: Path) -> object:
+    """Whatever is not a path is left for the schema to refuse."""
+    if not isinstance(written, str) or not written.strip() or has_control(written):
+        return written
+    # Not resolve(): a mapped drive or a link must stay as written, and an absent share must not be waited for.
+    return Path(os.path.abspath(folder / os.path.expanduser(written)))  # noqa: PTH100, PTH111
+
+
+def _real(path: Path) -> Path:
+    try:
+        return path.resolve()
+    except (OSError, RuntimeError):
+        return path
+
+
+def _overlaps(station: Table) -> Iterator[Problem]:
+    watched: list[tuple[Path, str]] = []
+    for index, instrument in entries(station, "instruments"):
+        folders = instrument.get("folders")
+        for position, folder in enumerate(folders if isinstance(folders, list) else ()):
+            if not isinstance(folder, Path):
+                continue
+            at: Location = ("instruments", index, "folders", position)
+            real = _real(folder)
+            for other, owner in watched:
+                if real == other:
+                    text = f"{quoted(str(folder))} is already watched for {quoted(owner)}. List it only once."
+                    yield Problem(at, text)
+                elif real.is_relative_to(other) or other.is_relative_to(real):
+                    yield Problem(
+                        at,
+                        f"{quoted(str(folder))} and {quoted(str(other))} of {quoted(owner)} lie one inside the "
+                        "other, so files would be checked twice. List only one, or use folders side by side.",
+                    )
+            watched.append((real, name_of(instrument)))
+            if isinstance(data := station["data_dir"], Path) and _real(data).is_relative_to(real):
+                yield Problem(
+                    ("data_dir",),
+                    f"{quoted(str(data))} is inside the watched folder {quoted(str(folder))}, to which "
+                    "eluwatch never writes. Set data_dir to a folder outside it.",
+                )
+
+
+def _database(station: Table, folder: Path) -> Iterator[Problem]:
+    """Makes the path of an SQLite database absolute."""
+    url = name_of(station, "database")
+    if not url or has_control(url):
+        return
+    if not url.startswith("sqlite"):
+        text = "a database other than SQLite is not in this version. Remove the line to keep results in data_dir."
+        yield Problem(("database",), text)
+    elif match := re.fullmatch(r"sqlite(?:\+pysqlite)?:///((?!:memory:)[^?]+)", url):
+        station["database"] = f"sqlite:///{_absolute(match[1], folder)}"
+    else:
+        text = 'name a file, like "sqlite:///results.db", or remove the line to keep results in data_dir.'
+        yield Problem(("database",), text)
+
+
+def _method(written: object, folder: Path) -> Method:
+    if not isinstance(written, str):
+        raise LookupError('name a built-in method or a file, in quotes, like method = "general".')
+    return read_method(find_method(written, folder))
+
+
+def load_station(path: str | Path) -> Station:
+    """Raises SettingsError, which lists every problem of the file and of its methods."""
+    document = Document.read(Path(path))
+    folder = document.path.absolute().parent
+    values = {"instruments": [], **document.values}
+    values["data_dir"] = _absolute(values.get("data_dir", "data"), folder)
+    problems = [*_database(values, folder), *repeated_names(values, "instruments")]
+    in_methods: list[str] = []
+    if values["instruments"] == []:
+        text = "there is nothing to watch. Add an [[instruments]] table with a name and folders."
+        problems.append(Problem(("instruments",), text))
+    elif isinstance(values["instruments"], list):
+        values["instruments"] = [dict(i) if isinstance(i, dict) else i for i in values["instruments"]]
+    for index, instrument in entries(values, "instruments"):
+        if instrument.pop("detectors", None) is not None:
+            text = "live detectors are not in this version. Remove [[instruments.detectors]] and its keys."
+            problems.append(Problem(("instruments", index, "detectors"), text))
+        if instrument.get("folders") == []:
+            text = "the list is empty. Name the folder that the data system exports to."
+            problems.append(Problem(("instruments", index, "folders"), text))
+        elif isinstance(instrument.get("folders"), list):
+            instrument["folders"] = [_absolute(written, folder) for written in instrument["folders"]]
+        written, instrument["method"] = instrument.get("method", "general"), Method()
+        try:
+            instrument["method"] = _method(written, folder)
+        except LookupError as error:
+            problems.append(Problem(("instruments", index, "method"), str(error)))
+        except SettingsError as error:
+            in_methods += error.problems
+    station, refused = validated(Station, values)
+    problems += [*refused, *_overlaps(values)]
+    if station is None or problems or in_methods:
+        problems.sort(key=lambda problem: document.line_of(problem.location) or 0)
+        raise SettingsError(*(document.describe(*problem) for problem in problems), *in_methods)
+    return station

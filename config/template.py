@@ -1,0 +1,51 @@
+"""Writing settings: the station file that a new user starts from."""
+
+_STATION = """\
+# The station: which folders eluwatch watches, and whom it tells.
+# A line that starts with # is a comment. Remove the # to use the setting.
+# Relative paths start at this file. Put a Windows path in single quotes: 'D:\\Exports'.
+
+# Where results are kept. Use a local disk, outside the watched folders.
+data_dir = "data"
+
+[web]
+port = 8750
+
+# One [[instruments]] table for each chromatograph.
+[[instruments]]
+name = "HPLC-1"
+# The folders that the data system exports to. eluwatch only reads them.
+folders = [{folder}]
+# A built-in method or a method file. "general" measures every peak and sets no limits.
+method = {method}
+# For dates such as 03/04/2026: "day-first" or "month-first".
+# date_order = "day-first"
+# The time zone of the instrument's PC, if it is not this computer's.
+# time_zone = "Europe/Berlin"
+
+# One [[notify]] table for each place that alerts go to. Without one, alerts are only recorded.
+# [[notify]]
+# url = "mailto://mail.example.com:25?from=hplc@example.com&to=analyst@example.com"
+# Also send a message when an alert clears.
+# cleared = true
+"""
+
+
+def toml_string(text: str) -> str:
+    """`text` as a TOML value. A Windows path gets single quotes, so that it reads as it was typed."""
+    if "\\" in text and "'" not in text and text.isprintable():
+        return f"'{text}'"
+    return '"' + "".join(map(_escaped, text)) + '"'
+
+
+def _escaped(character: str) -> str:
+    if character in '"\\':
+        return f"\\{character}"
+    if 0xD800 <= ord(character) <= 0xDFFF:
+        return "\ufffd"  # A byte of a file name that was not Unicode; TOML cannot hold it.
+    return character if character.isprintable() else f"\\U{ord(character):08X}"
+
+
+def station_template(folder: str = "exports", method: str = "general") -> str:
+    """A commented station file that watches `folder` with `method`."""
+    return _STATION.format(folder=toml_string(folder), method=toml_string(method))
