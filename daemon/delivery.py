@@ -1,0 +1,219 @@
+"""The courier: takes messages from the outbox to their targets, each target on a thread of its own."""
+
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+from datetime import UTC, datetime, timedelta
+
+import structlog
+
+from eluwatch.config import Target
+from eluwatch.daemon.sender import Outcome, Sender, check_targets
+from eluwatch.daemon.store import Store, StoreError
+from eluwatch.daemon.store.outbox import Outbox, Waiting
+from eluwatch.daemon.store.targets import label
+
+__all__ = ["Courier", "check_targets"]
+
+Clock = Callable[[], datetime]
+
+_FIRST_PAUSE_S = 2.0
+_LONGEST_PAUSE_S = 60.0
+_TRIES_IN_TURN = 3
+"""How often a message may fail before those behind it are tried."""
+_FAILURES_A_ROUND = 8
+"""Spares a server that refuses everything from being offered the whole outbox every minute."""
+_REMIND_AFTER = timedelta(hours=1)
+_LATE_AFTER = timedelta(minutes=5)
+_GRACE_S = 1.0
+
+log = structlog.get_logger()
+
+
+def _utc_now() -> datetime:
+    return datetime.now(UTC)
+
+
+class _Route:
+    """The way to one target. Its pauses are not stored, so a restart tries everything at once."""
+
+    def __init__(self, url: str, outbox: Outbox, clock: Clock, stopping: threading.Event) -> None:
+        self.label = label(url)
+        self.woken = threading.Event()
+        self._url = url
+        self._outbox = outbox
+        self._clock = clock
+        self._stopping = stopping
+        self._sender = Sender(url)
+        self._busy = threading.Lock()
+        self._pause_s = 0.0
+        self._paused_at = clock()
+        self._seen: set[int] = set()
+        self._overtaken: set[int] = set()
+        """Refused while a later message got through, so the fault is theirs and not the target's."""
+        self._unrecorded: tuple[int, datetime, Outcome] | None = None
+        self._told: dict[str, datetime] = {}
+
+    def run(self) -> None:
+        self._sender.prepare()
+        while not self._stopping.is_set():
+            self.woken.clear()
+            self.deliver_due()
+            if not self._stopping.is_set():
+                self.woken.wait(self._remaining_s() if self._pause_s else _LONGEST_PAUSE_S)
+
+    def _remaining_s(self) -> float:
+        elapsed_s = (self._clock() - self._paused_at).total_seconds()
+        # A clock that has stepped back must not prolong the pause.
+        return 0.0 if elapsed_s < 0 else max(0.0, self._pause_s - elapsed_s)
+
+    def _pause(self) -> None:
+        self._pause_s = min(_LONGEST_PAUSE_S, 2 * self._pause_s or _FIRST_PAUSE_S)
+        self._paused_at = self._clock()
+
+    def deliver_due(self) -> int:
+        delivered: list[int] = []
+        with self._busy:
+            try:
+                self._round(delivered)
+            except Exception as error:  # The thread must outlive a full disk, and a mistake of ours too.
+                # Only the store's words are known to be free of passwords.
+                self._tell(str(error) if isinstance(error, StoreError) else type(error).__name__)
+                self._pause()
+        return len(delivered)
+
+    def _round(self, delivered: list[int]) -> None:
+        self._record()
+        rows = self._outbox.waiting(self._url)
+        ids = {row.id for row in rows}
+        news, self._seen = ids - self._seen, ids
+        self._overtaken &= ids
+        due = self._remaining_s() == 0
+        # A new message does not sit out the pause, since the target may be back. It still waits its turn.
+        if rows and not (due or news):
+            return
+        in_turn = [row for row in rows if row.id not in self._overtaken]
+        aside = sorted((row for row in rows if row.id in self._overtaken), key=lambda row: row.attempts)
+        cleared_the_queue = self._offer(in_turn, delivered)
+        if due and cleared_the_queue:
+            for row in aside:
+                if self._stopping.is_set() or not self._attempt(row, delivered).delivered:
+                    break
+        if len(delivered) == len(rows):
+            self._pause_s = 0.0
+            if self._told:
+                self._told.clear()
+                log.info("Notifications are being delivered again", target=self.label)
+        elif due:
+            if delivered and not cleared_the_queue:
+                self._pause_s = 0.0  # The target has worked since, so this failure is a fresh one.
+            self._pause()
+        elif not cleared_the_queue and len(delivered) + len(aside) + len(news) >= len(rows):
+            self._pause_s = 0.0  # A first failure does not inherit the long pause of a refused message.
+            self._pause()
+
+    def _offer(self, queue: list[Waiting], delivered: list[int]) -> bool:
+        """Send in order, passing a message that keeps being refused. Whether nothing is left in line."""
+        failed: list[int] = []
+        while queue and not self._stopping.is_set():
+            row = queue.pop(0)
+            outcome = self._attempt(row, delivered)
+            if outcome.delivered:
+                if failed:
+                    self._overtaken.update(failed)
+                    failed.clear()
+                    queue.sort(key=lambda row: row.id)
+                continue
+            failed.append(row.id)
+            still_its_turn = len(failed) == 1 and row.attempts + 1 < _TRIES_IN_TURN
+            if outcome.unreachable or still_its_turn or len(failed) == _FAILURES_A_ROUND:
+                break
+            # The least tried next, so that any number of refused messages is passed in the end.
+            queue.sort(key=lambda row: row.attempts)
+        return not queue and not failed
+
+    def _attempt(self, row: Waiting, delivered: list[int]) -> Outcome:
+        body = row.body
+        if self._clock() - row.created > _LATE_AFTER:
+            written = f"{row.created.astimezone():%Y-%m-%d %H:%M %z}"
+            body += f"\n\nThis message is from {written}. It could not be delivered sooner."
+        outcome = self._sender.send(row.title, body, clearing=row.clearing, reached=row.reached)
+        if outcome.delivered:
+            delivered.append(row.id)
+            log.info("Notification delivered", target=self.label, title=row.title)
+            if outcome.error:
+                log.warning("A copy of a notification was refused", target=self.label, cause=outcome.error)
+        elif outcome.error:
+            self._tell(outcome.error)
+        self._unrecorded = row.id, self._clock(), outcome
+        self._record()
+        return outcome
+
+    def _record(self) -> None:
+        """Nothing more is sent until this has worked, or a full disk would repeat a message for ever."""
+        if self._unrecorded is not None:
+            id, when, outcome = self._unrecorded
+            self._outbox.record_attempt(
+                id, when, delivered=outcome.delivered, error=outcome.error, reached=outcome.reached
+            )
+            self._unrecorded = None
+
+    def _tell(self, cause: str) -> None:
+        """Each cause once an hour, and at most five, as a server may put a new number in every answer."""
+        now = self._clock()
+        self._told = {told: when for told, when in self._told.items() if abs(now - when) < _REMIND_AFTER}
+        if cause not in self._told and len(self._told) < 5:
+            self._told[cause] = now
+            log.warning("Notification not delivered; it will be tried again", target=self.label, cause=cause)
+
+
+class Courier:
+    """Delivers every message at least once, and twice only if its first arrival could not be confirmed."""
+
+    def __init__(self, store: Store, targets: Sequence[Target], clock: Clock = _utc_now) -> None:
+        self._outbox = store.outbox
+        self._targets = tuple(targets)
+        self._stopping = threading.Event()
+        urls = dict.fromkeys(target.url for target in targets)
+        self._routes = [_Route(url, store.outbox, clock, self._stopping) for url in urls]
+        self._threads: list[threading.Thread] = []
+        self._readdressed = False
+
+    def _readdress(self) -> None:
+        if not self._readdressed:
+            for (target, outcome), count in Counter(self._outbox.readdress(self._targets)).items():
+                log.warning(
+                    "Notifications were waiting for a target that is no longer in the settings",
+                    target=target,
+                    messages=count,
+                    outcome=outcome,
+                )
+            self._readdressed = True
+
+    def start(self) -> None:
+        """Begin with what is waiting from before. A courier is started once."""
+        self._readdress()
+        for route in self._routes:
+            # A daemon thread, so that a hanging server cannot keep the process alive.
+            thread = threading.Thread(target=route.run, name=f"notify {route.label}", daemon=True)
+            self._threads.append(thread)
+            thread.start()
+
+    def wake(self) -> None:
+        """Call after committing a message."""
+        for route in self._routes:
+            route.woken.set()
+
+    def stop(self) -> None:
+        """Give a message that is on its way a moment to arrive. The rest wait in the store."""
+        self._stopping.set()
+        self.wake()
+        deadline = time.monotonic() + _GRACE_S
+        for thread in self._threads:
+            thread.join(max(0.0, deadline - time.monotonic()))
+
+    def deliver_due(self) -> int:
+        """One round on the caller's thread, target after target; how many messages were delivered."""
+        self._readdress()
+        return sum(route.deliver_due() for route in self._routes)

@@ -1,0 +1,220 @@
+"""The tables as they are today. A change here needs a migration, which a test compares with this file."""
+
+import json
+import re
+from datetime import UTC, datetime
+from typing import Any
+
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    DateTime,
+    Dialect,
+    ForeignKey,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+    TypeDecorator,
+    UniqueConstraint,
+)
+
+REVISION = "0001"
+"""The latest migration. Knowing it here spares every start the import of Alembic."""
+
+_UNSTORABLE = re.compile("[\0\x1b\ud800-\udfff]")
+_ESCAPED = re.compile("\x1b([0-9a-f]{4})")
+
+
+def _escape(text: str) -> str:
+    return _UNSTORABLE.sub(lambda match: f"\x1b{ord(match[0]):04x}", text)
+
+
+def _unescape(text: str) -> str:
+    return _ESCAPED.sub(lambda match: chr(int(match[1], 16)), text)
+
+
+class AnyText(TypeDecorator[str]):
+    """Any Python string. Databases refuse NUL and the surrogates of an undecodable file name."""
+
+    impl = Text
+    cache_ok = True
+
+    def process_bind_param(self, value: str | None, dialect: Dialect) -> str | None:
+        return None if value is None else _escape(value)
+
+    def process_result_value(self, value: str | None, dialect: Dialect) -> str | None:
+        return None if value is None else _unescape(value)
+
+
+class JsonText(TypeDecorator[Any]):
+    """JSON as plain text, because PostgreSQL's own JSON types refuse NUL and surrogates too."""
+
+    impl = Text
+    cache_ok = True
+
+    def process_bind_param(self, value: Any, dialect: Dialect) -> str:
+        return json.dumps(value, allow_nan=False, separators=(",", ":"))
+
+    def process_result_value(self, value: str | None, dialect: Dialect) -> Any:
+        return None if value is None else json.loads(value)
+
+
+class Instant(TypeDecorator[datetime]):
+    """A time in UTC, so that the order of rows survives the change to winter time."""
+
+    impl = DateTime(timezone=True)
+    cache_ok = True
+
+    def process_bind_param(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        if value is not None and value.utcoffset() is None:
+            raise ValueError(f"the time {value} has no time zone")
+        return None if value is None else value.astimezone(UTC)
+
+    def process_result_value(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        if value is None:
+            return None
+        return value.replace(tzinfo=UTC) if value.tzinfo is None else value.astimezone(UTC)
+
+
+# SQLite numbers rows by itself only in a column declared INTEGER, which has 64 bits there.
+Id = BigInteger().with_variant(Integer, "sqlite")
+
+# Later migrations can only alter a constraint that has a name.
+metadata = MetaData(
+    naming_convention={
+        "pk": "pk_%(table_name)s",
+        "fk": "fk_%(table_name)s_%(column_0_name)s",
+        "uq": "uq_%(table_name)s_%(column_0_N_name)s",
+        "ix": "ix_%(table_name)s_%(column_0_N_name)s",
+    }
+)
+
+# Keyed by all its settings: a release that changes a default changes them under the same version.
+methods = Table(
+    "methods",
+    metadata,
+    Column("digest", Text, primary_key=True),
+    Column("version", Text, nullable=False),
+    Column("settings", JsonText, nullable=False),
+    Column("first_used", Instant, nullable=False),
+)
+
+# Keyed by content, so that checking an injection again does not store it again.
+signals = Table(
+    "signals",
+    metadata,
+    Column("digest", Text, primary_key=True),
+    Column("format", Integer, nullable=False),
+    Column("data", LargeBinary, nullable=False),
+)
+
+# Rows are only ever added. They are narrow, so that a search through all of them reads little.
+results = Table(
+    "results",
+    metadata,
+    Column("id", Id, primary_key=True),
+    Column("instrument", AnyText, nullable=False),
+    Column("identity", Text, nullable=False),
+    Column("version", Integer, nullable=False),
+    Column("happened", Instant, nullable=False),  # Acquired or, where that is unknown, recorded.
+    Column("recorded", Instant, nullable=False),
+    Column("sample_folded", AnyText, nullable=False),  # SQLite ignores the case of ASCII letters only.
+    Column("role", Text, nullable=False),
+    Column("verdict", Text, nullable=False),
+    Column("sha256", Text),
+    Column("software_version", Text, nullable=False),
+    Column("method_digest", Text, ForeignKey("methods.digest"), nullable=False),
+    # No foreign key, so that an old signal can be dropped without touching its record.
+    Column("signal_digest", Text, nullable=False),
+    UniqueConstraint("instrument", "identity", "version"),
+    Index(None, "happened", "id"),
+    Index(None, "instrument", "happened", "id"),
+    Index(None, "verdict", "happened", "id"),
+    Index(None, "sha256", "instrument"),
+    sqlite_autoincrement=True,  # An id is never given twice, even if the last row is lost.
+)
+
+result_documents = Table(
+    "result_documents",
+    metadata,
+    Column("result_id", Id, ForeignKey("results.id"), primary_key=True, autoincrement=False),
+    Column("format", Integer, nullable=False),
+    Column("data", LargeBinary, nullable=False),
+)
+
+alerts = Table(
+    "alerts",
+    metadata,
+    Column("number", Id, primary_key=True),
+    Column("id", AnyText, nullable=False, unique=True),
+    Column("instrument", AnyText, nullable=False),
+    Column("kind", Text, nullable=False),
+    Column("raised", Instant, nullable=False),
+    Column("cleared", Instant),
+    Column("live", Boolean, nullable=False),
+    Column("document", JsonText, nullable=False),
+    Index(None, "raised", "number"),
+    Index(None, "instrument", "raised", "number"),
+    Index(None, "cleared", "raised", "number"),
+    Index(None, "instrument", "live"),
+    sqlite_autoincrement=True,
+)
+
+# An alert as it read when a result raised it. The alert itself goes on changing.
+raisings = Table(
+    "raisings",
+    metadata,
+    Column("result_id", Id, ForeignKey("results.id"), primary_key=True),
+    Column("alert_id", AnyText, ForeignKey("alerts.id"), primary_key=True, index=True),
+    Column("document", JsonText, nullable=False),
+)
+
+messages = Table(
+    "messages",
+    metadata,
+    Column("id", Id, primary_key=True),
+    Column("alert_id", AnyText, ForeignKey("alerts.id"), index=True),
+    Column("created", Instant, nullable=False),
+    Column("clearing", Boolean, nullable=False),
+    Column("title", AnyText, nullable=False),
+    Column("body", AnyText, nullable=False),
+    sqlite_autoincrement=True,
+)
+
+outbox = Table(
+    "outbox",
+    metadata,
+    Column("id", Id, primary_key=True),
+    Column("message_id", Id, ForeignKey("messages.id"), nullable=False, index=True),
+    Column("target", Text, nullable=False),  # A digest of the URL, which holds passwords.
+    Column("label", AnyText, nullable=False),
+    Column("state", Text, nullable=False),  # waiting, delivered or withdrawn
+    Column("attempts", Integer, nullable=False),
+    Column("last_attempt", Instant),
+    Column("last_error", AnyText),
+    Column("delivered", Instant),
+    Column("reached", JsonText, nullable=False),  # Digests of the recipients who have it already.
+    Index(None, "state", "target", "message_id"),
+    sqlite_autoincrement=True,
+)
+
+files = Table(
+    "files",
+    metadata,
+    Column("instrument", AnyText, primary_key=True),
+    Column("path", AnyText, primary_key=True),
+    Column("signature", AnyText, nullable=False),
+    Column("sha256", Text),
+)
+
+states = Table(
+    "states",
+    metadata,
+    Column("instrument", AnyText, primary_key=True),
+    Column("key", AnyText, primary_key=True),
+    Column("value", JsonText, nullable=False),
+)

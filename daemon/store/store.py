@@ -1,0 +1,267 @@
+"""Opening the store, and everything that can be read from it."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+from sqlalchemy import ColumnElement, Connection, Row, Select, Table, exists, func, select
+
+from eluwatch.config import Station
+from eluwatch.daemon import wire
+from eluwatch.daemon.alert import Alert
+from eluwatch.daemon.store import packing
+from eluwatch.daemon.store.database import Database, locate
+from eluwatch.daemon.store.outbox import Outbox
+from eluwatch.daemon.store.schema import (
+    alerts,
+    files,
+    messages,
+    methods,
+    outbox,
+    raisings,
+    result_documents,
+    results,
+    signals,
+    states,
+)
+from eluwatch.daemon.store.transaction import Transaction
+from eluwatch.daemon.wire import Json
+from eluwatch.processing import Injection, Result
+
+_T = TypeVar("_T")
+_Conditions = list[ColumnElement[bool]]
+
+_later = results.alias("later")
+_SUPERSEDED = exists().where(
+    _later.c.instrument == results.c.instrument,
+    _later.c.identity == results.c.identity,
+    _later.c.version > results.c.version,
+)
+_NEWEST_FIRST = (results.c.happened.desc(), results.c.id.desc())
+_BATCH = 500  # Well below any database's limit on the parameters of one statement.
+
+
+def _injections_where(instrument: str | None, sample: str | None, verdict: str | None) -> _Conditions:
+    conditions = []
+    if instrument is not None:
+        conditions.append(results.c.instrument == instrument)
+    if sample:
+        conditions.append(results.c.sample_folded.contains(sample.casefold(), autoescape=True))
+    if verdict is not None:
+        conditions.append(results.c.verdict == verdict)
+    return conditions
+
+
+def _alerts_where(instrument: str | None, open_only: bool) -> _Conditions:
+    conditions = [] if instrument is None else [alerts.c.instrument == instrument]
+    return [*conditions, alerts.c.cleared.is_(None)] if open_only else conditions
+
+
+def _grouped(connection: Connection, query: Select[Any], keys: list[Any]) -> dict[Any, list[Row[Any]]]:
+    """The query's rows whose first column is among the keys, by that column."""
+    groups = defaultdict(list)
+    for start in range(0, len(keys), _BATCH):
+        for row in connection.execute(query.where(query.selected_columns[0].in_(keys[start:][:_BATCH]))):
+            groups[row[0]].append(row)
+    return groups
+
+
+def _delivery_json(row: Row[Any]) -> Json:
+    return {
+        "target": row.label,
+        "about": "cleared" if row.clearing else "raised",
+        "state": row.state,
+        "queued": wire.exact(row.created),
+        "delivered": wire.exact(row.delivered),
+        "attempts": row.attempts,
+        "last_error": row.last_error,
+    }
+
+
+class Store:
+    """Safe to use from several threads, and beside other processes. Reads see only what is committed."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self.outbox = Outbox(database)
+
+    @classmethod
+    def open(cls, station: Station, *, create: bool = True) -> Self:
+        """With `create=False`, a store that is not there raises NothingRecordedError."""
+        database = Database(locate(station))
+        try:
+            database.prepare(create=create)
+        except BaseException:
+            database.close()
+            raise
+        return cls(database)
+
+    @property
+    def path(self) -> Path:
+        return self._database.path
+
+    def close(self) -> None:
+        self._database.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    @contextmanager
+    def transaction(self) -> Iterator[Transaction]:
+        """Other writers wait for it, so keep it short and do not open one inside another."""
+        with self._database.writing() as connection:
+            yield Transaction(connection)
+
+    def _rows(self, query: Select[Any]) -> list[Row[Any]]:
+        with self._database.reading() as connection:
+            return list(connection.execute(query))
+
+    def _count(self, table: Table, conditions: _Conditions) -> int:
+        return int(self._rows(select(func.count()).select_from(table).where(*conditions))[0][0])
+
+    def _decoded(self, what: str, decode: Callable[..., _T], *stored: object) -> _T:
+        try:
+            return decode(*stored)
+        except ValueError as error:
+            raise self._database.problem(f"cannot give back {what}: {error}.") from error
+
+    def _result(self, row: Row[Any]) -> Result:
+        return self._decoded(f"result {row.result_id}", packing.unpack_result, row.data, row.format)
+
+    def _alert(self, document: Json) -> Alert:
+        return self._decoded("an alert", wire.alert_from_json, document)
+
+    def known_files(self, instrument: str) -> dict[str, str]:
+        """The signature of each remembered file, by its path."""
+        query = select(files.c.path, files.c.signature).where(files.c.instrument == instrument)
+        return {row.path: row.signature for row in self._rows(query)}
+
+    def has_content(self, instrument: str, sha256: str) -> bool:
+        """Whether a result was recorded from this content. A file that was only remembered does not count."""
+        return self._count(results, [results.c.sha256 == sha256, results.c.instrument == instrument]) > 0
+
+    def state(self, instrument: str, key: str) -> Any:
+        """None when nothing has been kept under the key."""
+        rows = self._rows(
+            select(states.c.value).where(states.c.instrument == instrument, states.c.key == key)
+        )
+        return rows[0].value if rows else None
+
+    def recent_results(self, instrument: str, limit: int) -> list[tuple[int, Result]]:
+        """The latest version of each of the latest injections, with its id, oldest first."""
+        query = (
+            select(result_documents)
+            .join_from(results, result_documents)
+            .where(results.c.instrument == instrument, ~_SUPERSEDED)
+            .order_by(*_NEWEST_FIRST)
+            .limit(limit)
+        )
+        return [(row.result_id, self._result(row)) for row in reversed(self._rows(query))]
+
+    def injection(self, result_id: int) -> Injection:
+        """The injection exactly as it was checked."""
+        query = select(signals).join(results, results.c.signal_digest == signals.c.digest)
+        what = f"the signal of result {result_id}"
+        for row in self._rows(query.where(results.c.id == result_id)):
+            return self._decoded(what, packing.unpack_injection, row.data, row.format)
+        raise self._database.problem(f"does not hold {what}.")
+
+    def method_settings(self, result_id: int) -> Json:
+        """Every setting of the method by which a result was judged, defaults included."""
+        for row in self._rows(select(methods.c.settings).join(results).where(results.c.id == result_id)):
+            return dict(row.settings)
+        raise self._database.problem(f"does not hold result {result_id}.")
+
+    def live_alerts(self, instrument: str) -> list[Alert]:
+        """Those that are open, or cleared so narrowly that they may open again. Oldest first."""
+        query = select(alerts.c.document).where(alerts.c.instrument == instrument, alerts.c.live)
+        return [self._alert(row.document) for row in self._rows(query.order_by(alerts.c.number))]
+
+    def count_injections(
+        self, instrument: str | None = None, *, sample: str | None = None, verdict: str | None = None
+    ) -> int:
+        return self._count(results, _injections_where(instrument, sample, verdict))
+
+    def injections_json(
+        self,
+        instrument: str | None = None,
+        *,
+        sample: str | None = None,
+        verdict: str | None = None,
+        limit: int | None = None,
+        offset: int = 0,
+    ) -> list[Json]:
+        """Every version, newest acquired first. `sample` is any part of the name, in any letter case."""
+        page = (
+            select(results, _SUPERSEDED.label("superseded"))
+            .where(*_injections_where(instrument, sample, verdict))
+            .order_by(*_NEWEST_FIRST)
+            .limit(limit)
+            .offset(offset)
+        )
+        raised_by = (
+            select(raisings.c.result_id, raisings.c.document, alerts.c.document.label("today"))
+            .join_from(raisings, alerts)
+            .order_by(alerts.c.number)
+        )
+        with self._database.reading() as connection:
+            rows = connection.execute(page).all()
+            ids = [row.id for row in rows]
+            documents = _grouped(connection, select(result_documents), ids)
+            raised = _grouped(connection, raised_by, ids)
+        return [self._injection_json(row, documents[row.id], raised[row.id]) for row in rows]
+
+    def _injection_json(self, row: Row[Any], documents: list[Row[Any]], raised: list[Row[Any]]) -> Json:
+        if not documents:
+            raise self._database.problem(f"has lost the figures of result {row.id}.")
+        # Each alert in the words with which this injection raised it, but in the state it is in today.
+        its_alerts = [self._alert(each.document | {"cleared": each.today["cleared"]}) for each in raised]
+        return {
+            "id": row.id,
+            "instrument": wire.printable(row.instrument),
+            "version": row.version,
+            "superseded": bool(row.superseded),
+            "recorded": wire.exact(row.recorded),
+            "sha256": row.sha256,
+            "software_version": row.software_version,
+            **wire.injection_json(self._result(documents[0]), its_alerts),
+        }
+
+    def count_alerts(self, instrument: str | None = None, *, open_only: bool = False) -> int:
+        return self._count(alerts, _alerts_where(instrument, open_only))
+
+    def alerts_json(
+        self,
+        instrument: str | None = None,
+        *,
+        open_only: bool = False,
+        limit: int | None = None,
+        offset: int = 0,
+    ) -> list[Json]:
+        """Newest first, each with the result that raised it and the fate of its messages."""
+        page = (
+            select(alerts.c.id, alerts.c.document)
+            .where(*_alerts_where(instrument, open_only))
+            .order_by(alerts.c.raised.desc(), alerts.c.number.desc())
+            .limit(limit)
+            .offset(offset)
+        )
+        sent = select(messages.c["alert_id", "created", "clearing"], outbox).join_from(messages, outbox)
+        with self._database.reading() as connection:
+            rows = connection.execute(page).all()
+            ids = [row.id for row in rows]
+            deliveries = _grouped(connection, sent.order_by(outbox.c.id), ids)
+            raisers = _grouped(connection, select(raisings.c["alert_id", "result_id"]), ids)
+        return [
+            {
+                **wire.alert_json(self._alert(row.document)),
+                "raised_by": min((each.result_id for each in raisers[row.id]), default=None),
+                "deliveries": [_delivery_json(each) for each in deliveries[row.id]],
+            }
+            for row in rows
+        ]

@@ -1,0 +1,143 @@
+"""Everything that can be written. Only plain SQL, so that it holds for any database."""
+
+import functools
+import hashlib
+import importlib.metadata
+import json
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+
+from sqlalchemy import ColumnElement, Connection, Table, exists, func, insert, select, update
+
+from eluwatch.config import Method, Target
+from eluwatch.daemon import wire
+from eluwatch.daemon.alert import Alert
+from eluwatch.daemon.store import outbox, packing, schema
+from eluwatch.processing import Injection, Result
+
+_Values = Mapping[str, object]
+
+
+@functools.cache
+def _software_version() -> str:
+    return importlib.metadata.version("eluwatch")
+
+
+def _matching(table: Table, key: _Values) -> list[ColumnElement[bool]]:
+    return [table.c[name] == value for name, value in key.items()]
+
+
+class Transaction:
+    """What is done through one of these is committed together or not at all."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+
+    def _add(self, table: Table, values: _Values) -> int:
+        key = self._connection.execute(insert(table), values).inserted_primary_key
+        assert key is not None
+        return int(key[0])
+
+    def _add_once(self, table: Table, key: _Values, values: _Values) -> None:
+        if not self._connection.scalar(select(exists().where(*_matching(table, key)))):
+            self._connection.execute(insert(table), {**key, **values})
+
+    def _put(self, table: Table, key: _Values, values: _Values) -> None:
+        if not self._connection.execute(update(table).where(*_matching(table, key)), values).rowcount:
+            self._connection.execute(insert(table), {**key, **values})
+
+    def add_result(
+        self,
+        instrument: str,
+        injection: Injection,
+        result: Result,
+        method: Method,
+        sha256: str | None,
+        recorded: datetime,
+    ) -> int:
+        """Record a result, as the next version if the instrument has one of the same identity; its id."""
+        settings = method.model_dump(mode="json", exclude={"name"})
+        method_digest = hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()
+        self._add_once(
+            schema.methods,
+            {"digest": method_digest},
+            {"version": method.version, "settings": settings, "first_used": recorded},
+        )
+        signal = packing.pack_injection(injection)
+        signal_digest = hashlib.sha256(signal).hexdigest()
+        self._add_once(schema.signals, {"digest": signal_digest}, {"format": packing.FORMAT, "data": signal})
+
+        run = {"instrument": instrument, "identity": result.identity}
+        latest = select(func.max(schema.results.c.version)).where(*_matching(schema.results, run))
+        result_id = self._add(
+            schema.results,
+            {
+                **run,
+                "version": (self._connection.scalar(latest) or 0) + 1,
+                "happened": result.acquired or recorded,
+                "recorded": recorded,
+                "sample_folded": result.sample.casefold(),
+                "role": result.role,
+                "verdict": result.verdict,
+                "sha256": sha256,
+                "software_version": _software_version(),
+                "method_digest": method_digest,
+                "signal_digest": signal_digest,
+            },
+        )
+        self._connection.execute(
+            insert(schema.result_documents),
+            {"result_id": result_id, "format": packing.FORMAT, "data": packing.pack_result(result)},
+        )
+        return result_id
+
+    def save_alert(self, alert: Alert, raised_by: int | None = None) -> None:
+        """Add the alert or bring it up to date. `raised_by` is the result that newly raised it."""
+        document = wire.alert_to_json(alert)
+        self._put(
+            schema.alerts,
+            {"id": alert.id},
+            {
+                "instrument": alert.instrument,
+                "kind": alert.kind,
+                "raised": alert.raised,
+                "cleared": alert.cleared,
+                "live": alert.cleared is None or bool(alert.hovering),
+                "document": document,
+            },
+        )
+        if raised_by is not None:
+            self._add_once(
+                schema.raisings, {"result_id": raised_by, "alert_id": alert.id}, {"document": document}
+            )
+
+    def enqueue(
+        self,
+        alert_id: str,
+        title: str,
+        body: str,
+        targets: Sequence[Target],
+        now: datetime,
+        cleared: bool = False,
+    ) -> None:
+        """Address a message about a saved alert. One about its clearing goes only to targets that ask."""
+        if urls := outbox.audience(targets, clearing=cleared):
+            message = {
+                "alert_id": alert_id,
+                "created": now,
+                "clearing": cleared,
+                "title": title,
+                "body": body,
+            }
+            message_id = self._add(schema.messages, message)
+            for url in urls:
+                outbox.address(self._connection, message_id, url)
+
+    def remember_file(self, instrument: str, path: str, signature: str, sha256: str | None) -> None:
+        """Note that a file has been dealt with as it is now, so that a rescan need not read it."""
+        key = {"instrument": instrument, "path": path}
+        self._put(schema.files, key, {"signature": signature, "sha256": sha256})
+
+    def set_state(self, instrument: str, key: str, value: object) -> None:
+        """Keep a small JSON value."""
+        self._put(schema.states, {"instrument": instrument, "key": key}, {"value": value})

@@ -1,0 +1,101 @@
+"""Results and alerts as JSON: the exact form that the store keeps, and the public form that programs read."""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Mapping
+from datetime import datetime, timedelta, timezone
+from typing import Any
+
+import numpy as np
+from pydantic import TypeAdapter
+
+from eluwatch.daemon.alert import Alert
+from eluwatch.processing import Result
+
+Json = dict[str, Any]
+
+_RESULT = TypeAdapter(Result)
+_ALERT = TypeAdapter(Alert)
+_SURROGATE = re.compile("[\ud800-\udfff]")
+_INTERNAL_TO_CHECKS = ("raises_alert", "marginal", "any_role")
+_INTERNAL_TO_ALERTS = ("faults", "hovering")
+
+
+def printable(text: str) -> str:
+    """Text that UTF-8 can hold: each undecodable byte of a file name becomes a replacement character."""
+    return _SURROGATE.sub("\ufffd", text)
+
+
+def exact(value: object) -> object:
+    """One value in a form that JSON can hold and pydantic reads back as it was."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value)
+    if isinstance(value, datetime):
+        offset = value.utcoffset()
+        if offset is not None and offset % timedelta(minutes=1):
+            # Local mean time, as at a data system's "no date" of 1899. RFC 3339 has no seconds in an offset.
+            value = value.astimezone(timezone(offset - offset % timedelta(minutes=1)))
+        return value.isoformat()
+    return value
+
+
+def _public(value: object) -> object:
+    if isinstance(value, float | np.floating) and not math.isfinite(value):
+        return None
+    return printable(value) if isinstance(value, str) else exact(value)
+
+
+def _walk(value: object, leaf: Callable[[object], object]) -> Any:
+    if isinstance(value, Mapping):
+        return {leaf(key): _walk(item, leaf) for key, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [_walk(item, leaf) for item in value]
+    return leaf(value)
+
+
+def _dump(adapter: TypeAdapter[Any], value: object, leaf: Callable[[object], object]) -> Json:
+    # Not pydantic's JSON mode, which refuses undecodable file names and numpy's scalars.
+    document: Json = _walk(adapter.dump_python(value, warnings=False), leaf)
+    return document
+
+
+def result_to_json(result: Result) -> Json:
+    """Every field. A figure that is not finite becomes the text `nan`, `inf` or `-inf`."""
+    return _dump(_RESULT, result, exact)
+
+
+def result_from_json(document: Mapping[str, Any]) -> Result:
+    """Fields that were added after the document was written take their defaults."""
+    return _RESULT.validate_python(document)
+
+
+def alert_to_json(alert: Alert) -> Json:
+    """Every field."""
+    return _dump(_ALERT, alert, exact)
+
+
+def alert_from_json(document: Mapping[str, Any]) -> Alert:
+    return _ALERT.validate_python(document)
+
+
+def alert_json(alert: Alert) -> Json:
+    """The public shape of one alert."""
+    document = _dump(_ALERT, alert, _public)
+    for key in _INTERNAL_TO_ALERTS:
+        del document[key]
+    return document | {"state": "open" if alert.cleared is None else "cleared"}
+
+
+def injection_json(result: Result, alerts: Iterable[Alert] = ()) -> Json:
+    """The public shape of one injection, with the alerts that it newly raised."""
+    document = _dump(_RESULT, result, _public)
+    for channel in document["channels"]:
+        for peak in channel["peaks"]:
+            peak.setdefault("purity", None)
+            peak.setdefault("mass", None)
+    for check in document["checks"]:
+        for key in _INTERNAL_TO_CHECKS:
+            del check[key]
+    return document | {"alerts": [alert_json(alert) for alert in alerts]}
