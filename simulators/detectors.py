@@ -1,0 +1,76 @@
+"""What a detector does to the true signal: baseline, noise, range and digitisation."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from eluwatch.processing import injection
+from eluwatch.processing.injection import Floats, Spectra, Trace
+
+
+def clock_min(run_min: float, rate_hz: float) -> Floats:
+    return np.arange(math.floor(run_min * 60 * rate_hz + 1e-9) + 1, dtype=np.float64) / (60 * rate_hz)
+
+
+def correlated_noise(rng: np.random.Generator, shape: tuple[int, ...], memory_points: float) -> Floats:
+    """Unit variance. Along the first axis, the correlation falls by a factor of e in `memory_points`."""
+    noise = rng.standard_normal(shape)
+    if memory_points > 0:
+        kept = math.exp(-1 / memory_points)
+        noise[1:] *= math.sqrt(1 - kept**2)
+        for point in range(1, len(noise)):
+            noise[point] += kept * noise[point - 1]
+    return noise
+
+
+def digitised(values: Floats, step: float) -> Floats:
+    return np.round(values / step) * step if step else values
+
+
+@dataclass(frozen=True)
+class Detector:
+    """One channel; an RI detector unless told otherwise. Signal figures are in `unit`, and 0 turns one off."""
+
+    name: str = "Detector B-Ch1"
+    unit: str = "mV"
+    kind: injection.Detector = "ri"
+    wavelength_nm: float | None = None
+    rate_hz: float = 2.0
+    noise: float = 0.003
+    """The standard deviation."""
+    noise_memory_s: float = 1.0
+    offset: float = 0.0
+    drift_per_h: float = 0.1
+    """The baseline starts at `offset` in each run, as after an auto-zero."""
+    step: float = 0.001
+    range: tuple[float, float] = (-1000.0, 1000.0)
+
+    def record(self, time_min: Floats, signal: Floats, rng: np.random.Generator) -> Trace:
+        noise = self.noise * correlated_noise(rng, signal.shape, self.noise_memory_s * self.rate_hz)
+        values = signal + self.offset + self.drift_per_h * time_min / 60 + noise
+        values = digitised(np.clip(values, *self.range), self.step)
+        return Trace(self.name, self.unit, time_min, values, self.kind, self.wavelength_nm)
+
+
+@dataclass(frozen=True)
+class DiodeArray:
+    """Obeys Beer's law up to `range_mau`, with the same noise on every diode."""
+
+    first_nm: float = 190.0
+    last_nm: float = 300.0
+    step_nm: float = 2.0
+    rate_hz: float = 1.25
+    noise_mau: float = 0.02
+    noise_memory_s: float = 0.5
+    step_mau: float = 0.001
+    range_mau: float = 4000.0
+
+    @property
+    def wavelength_nm(self) -> Floats:
+        return np.arange(self.first_nm, self.last_nm + self.step_nm / 2, self.step_nm, dtype=np.float64)
+
+    def record(self, time_min: Floats, absorbance_mau: Floats, rng: np.random.Generator) -> Spectra:
+        noise = correlated_noise(rng, absorbance_mau.shape, self.noise_memory_s * self.rate_hz)
+        values = np.minimum(absorbance_mau + self.noise_mau * noise, self.range_mau)
+        return Spectra(time_min, self.wavelength_nm, digitised(values, self.step_mau))
