@@ -1,5 +1,7 @@
 """The science: pure functions on arrays, with no files, clock or threads."""
 
+from eluwatch.processing.evaluate import check
+from eluwatch.processing.history import History
 from eluwatch.processing.injection import Injection, Remark, Spectra, Trace, VendorPeak
 from eluwatch.processing.result import Cause, Channel, Check, Kind, Peak, Result, Verdict
 
@@ -7,6 +9,7 @@ __all__ = [
     "Cause",
     "Channel",
     "Check",
+    "History",
     "Injection",
     "Kind",
     "Peak",
@@ -16,4 +19,5 @@ __all__ = [
     "Trace",
     "VendorPeak",
     "Verdict",
+    "check",
 ]

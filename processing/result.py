@@ -85,6 +85,8 @@ class Channel:
     """Peak to peak, in the channel's unit, where no peak elutes."""
     drift_per_h: float | None = None
     peaks: tuple[Peak, ...] = ()
+    vendor_only: tuple[VendorPeak, ...] = ()
+    """Rows of the vendor's peak table that match none of `peaks`."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,6 +103,8 @@ class Check:
     """What to do next, when the check did not pass."""
     kind: Kind = "suitability"
     cause: Cause = "unknown"
+    pending: bool = False
+    """Inconclusive only because other injections have yet to come, which says nothing against this one."""
     raises_alert: bool = False
     marginal: bool = False
     """The value lies so near its limit that the next one may well fall on the other side."""
@@ -143,3 +147,19 @@ class Result:
     response_lines: tuple[ResponseLine, ...] = ()
     notes: tuple[str, ...] = ()
     """What was assumed in reading the file."""
+
+    def channel(self, name: str | None) -> Channel | None:
+        """The channel of that name in any letter case; without a name, the judged one."""
+        wanted = (name or self.judged_channel or "").casefold()
+        return next((channel for channel in self.channels if channel.name.casefold() == wanted), None)
+
+    def peak(self, name: str, channel: str | None = None) -> Peak | None:
+        """The named peak, on the judged channel unless another is given."""
+        found = self.channel(channel)
+        return next((peak for peak in found.peaks if peak.name == name), None) if found else None
+
+    @property
+    def label(self) -> str:
+        """How messages refer to the injection: `STD 3 (14:05)`."""
+        name = self.sample or "unnamed sample"
+        return f"{name} ({self.acquired:%H:%M})" if self.acquired else name

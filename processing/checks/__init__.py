@@ -1,1 +1,29 @@
-"""."""
+"""Every judgement of an injection. A new check is one module here and one line in CHECKS."""
+
+from collections.abc import Callable, Iterable
+
+from eluwatch.processing.checks import (
+    carry_over,
+    figures,
+    replicates,
+    response,
+    signal,
+    standing,
+    temperature,
+    vendor,
+)
+from eluwatch.processing.checks.case import Case
+from eluwatch.processing.result import Check
+
+CHECKS: tuple[Callable[[Case], Iterable[Check]], ...] = (
+    signal.checks,
+    temperature.checks,
+    figures.checks,
+    replicates.checks,
+    response.checks,
+    carry_over.checks,
+    vendor.checks,
+    standing.checks,
+)
+
+__all__ = ["CHECKS", "Case"]

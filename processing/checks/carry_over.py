@@ -1,0 +1,56 @@
+"""Named peaks in a blank."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from eluwatch.config import Limit, NamedPeak
+from eluwatch.processing.checks.case import Case, judge, not_judged
+from eluwatch.processing.result import Check, Result
+
+# Where the method sets no limit, more than this is a warning and raises no alert.
+_NOTEWORTHY = Limit.parse("<= 1.0")
+_ADVICE = "Wash the needle and the injector, and check that the blank is clean."
+
+
+def checks(case: Case) -> Iterator[Check]:
+    if case.measured.role != "blank":
+        return
+    for named in case.method.peaks:
+        limit = named.limits.carry_over_percent
+        if limit is None and (named.unretained or "blank" in named.expected_in):
+            continue
+        id, subject = f"carry_over_percent:{named.name}", f"{named.name} carry-over"
+        source = _source(case, named)
+        if case.measured.channel(named.channel) is None:
+            if limit:
+                yield not_judged(id, subject, limit, "the blank lacks the peak's channel")
+        elif source is None:
+            if limit:
+                yield not_judged(id, subject, limit, "nothing before this blank has the peak", pending=True)
+        else:
+            peak = case.measured.peak(named.name, named.channel)
+            percent = 100 * abs(peak.area) / source[1] if peak else 0.0
+            check = judge(
+                id, subject, percent, limit or _NOTEWORTHY, unit="%",
+                detail=f" of its area in {source[0].label}", advice=_ADVICE, cause="injector",
+            )  # fmt: skip
+            if limit:
+                yield check
+            elif check.verdict == "fail":
+                yield replace(check, verdict="warn", raises_alert=False)
+
+
+def _source(case: Case, named: NamedPeak) -> tuple[Result, float] | None:
+    """The injection before the blank, or the latest standard if its peak is larger.
+
+    Against a sample with only a trace of the compound, a harmless trace in the blank would look enormous.
+    """
+    earlier = case.history.sequence[::-1]
+    before = next((result for result in earlier if result.role != "blank"), None)
+    standard = next((result for result in earlier if result.role == "standard"), None)
+    areas = [
+        (result, abs(peak.area))
+        for result in (before, standard)
+        if result and (peak := result.peak(named.name, named.channel)) and peak.area
+    ]
+    return max(areas, key=lambda pair: pair[1], default=None)

@@ -1,0 +1,77 @@
+"""From an injection to its result: measure, name, judge."""
+
+from dataclasses import replace
+
+from eluwatch.config import Method
+from eluwatch.processing.checks import CHECKS, Case
+from eluwatch.processing.history import History
+from eluwatch.processing.injection import Injection, Trace
+from eluwatch.processing.naming import (
+    MAX_PLOT,
+    add_retention_figures,
+    add_vendor_peaks,
+    choose_channel,
+    name_peaks,
+    peaks_on,
+)
+from eluwatch.processing.peaks import max_plot, measure
+from eluwatch.processing.response import add_amounts
+from eluwatch.processing.result import Result, worst
+
+
+def signals(injection: Injection) -> dict[str, Trace]:
+    """The trace of every channel by name, with the MaxPlot of a run that has spectra."""
+    traces = {trace.name: trace for trace in injection.traces}
+    if injection.spectra is not None:
+        traces[MAX_PLOT] = max_plot(injection.spectra)
+    return traces
+
+
+def check(injection: Injection, method: Method, history: History | None = None) -> Result:
+    """Measure and judge one injection. Without `history` it is the first of its sequence."""
+    history = history or History()
+    traces = signals(injection)
+    measured = add_amounts(_measure(injection, traces, method, history), history.sequence, method)
+    case = Case(injection, traces, measured, method, history)
+    checks = tuple(check for family in CHECKS for check in family(case))
+    return replace(measured, checks=checks, verdict=worst(c.verdict for c in checks if not c.pending))
+
+
+def _measure(injection: Injection, traces: dict[str, Trace], method: Method, history: History) -> Result:
+    role = method.role_of(injection.sample) or injection.declared_role or "sample"
+    blanks = signals(history.blank) if history.blank and role != "blank" else {}
+    channels = []
+    for name, trace in traces.items():
+        fixed = [
+            (named.start_min, named.end_min)
+            for named in peaks_on(name, method)
+            if named.start_min is not None and named.end_min is not None
+        ]
+        blank = blanks.get(name)
+        if blank and (blank.unit, blank.wavelength_nm) != (trace.unit, trace.wavelength_nm):
+            blank = None
+        channel = name_peaks(measure(trace, blank=blank, fixed=fixed), method)
+        channels.append(add_vendor_peaks(channel, injection.vendor_peaks.get(name, ())))
+    # The first standard that showed a named peak has chosen the channel for the sequence.
+    chosen = (
+        result.judged_channel
+        for result in history.sequence
+        if result.role == "standard" and any(result.peak(named.name) for named in method.peaks)
+    )
+    oven, pump = injection.column_temperature, injection.pressure
+    return Result(
+        source=injection.source,
+        sample=injection.sample,
+        acquired=injection.acquired,
+        role=role,
+        verdict="inconclusive",
+        column_temperature_c=round(float(oven.values.mean()), 4) if oven else None,
+        pressure_bar=round(float(pump.values.mean()), 4) if pump else None,
+        identity=injection.identity,
+        sequence=injection.sequence,
+        method=method.name,
+        method_version=method.version,
+        judged_channel=choose_channel(channels, method, next(chosen, None)),
+        channels=add_retention_figures(channels, method),
+        notes=tuple(remark.message for remark in injection.remarks if not remark.doubtful),
+    )
