@@ -49,6 +49,7 @@ class _Route:
         self._busy = threading.Lock()
         self._pause_s = 0.0
         self._paused_at = clock()
+        self._held_up = False
         self._seen: set[int] = set()
         self._overtaken: set[int] = set()
         """Refused while a later message got through, so the fault is theirs and not the target's."""
@@ -56,7 +57,6 @@ class _Route:
         self._told: dict[str, datetime] = {}
 
     def run(self) -> None:
-        self._sender.prepare()
         while not self._stopping.is_set():
             self.woken.clear()
             self.deliver_due()
@@ -78,8 +78,9 @@ class _Route:
             try:
                 self._round(delivered)
             except Exception as error:  # The thread must outlive a full disk, and a mistake of ours too.
-                # Only the store's words are known to be free of passwords.
-                self._tell(str(error) if isinstance(error, StoreError) else type(error).__name__)
+                if not self._stopping.is_set():
+                    # Only the store's words are known to be free of passwords.
+                    self._tell(str(error) if isinstance(error, StoreError) else type(error).__name__)
                 self._pause()
         return len(delivered)
 
@@ -95,8 +96,8 @@ class _Route:
             return
         in_turn = [row for row in rows if row.id not in self._overtaken]
         aside = sorted((row for row in rows if row.id in self._overtaken), key=lambda row: row.attempts)
-        cleared_the_queue = self._offer(in_turn, delivered)
-        if due and cleared_the_queue:
+        was_held_up, self._held_up = self._held_up, not self._offer(in_turn, delivered)
+        if due and not self._held_up:
             for row in aside:
                 if self._stopping.is_set() or not self._attempt(row, delivered).delivered:
                     break
@@ -105,12 +106,10 @@ class _Route:
             if self._told:
                 self._told.clear()
                 log.info("Notifications are being delivered again", target=self.label)
-        elif due:
-            if delivered and not cleared_the_queue:
-                self._pause_s = 0.0  # The target has worked since, so this failure is a fresh one.
+        elif self._held_up and (delivered or not was_held_up):
+            self._pause_s = 0.0  # A fresh failure does not inherit the long pause of an old one.
             self._pause()
-        elif not cleared_the_queue and len(delivered) + len(aside) + len(news) >= len(rows):
-            self._pause_s = 0.0  # A first failure does not inherit the long pause of a refused message.
+        elif due:
             self._pause()
 
     def _offer(self, queue: list[Waiting], delivered: list[int]) -> bool:
@@ -119,7 +118,9 @@ class _Route:
         while queue and not self._stopping.is_set():
             row = queue.pop(0)
             outcome = self._attempt(row, delivered)
-            if outcome.delivered:
+            if outcome.delivered or outcome.reached.difference(row.reached):
+                if not outcome.delivered:
+                    self._overtaken.add(row.id)  # One bad address must not hold up the other recipients.
                 if failed:
                     self._overtaken.update(failed)
                     failed.clear()

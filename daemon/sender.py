@@ -9,6 +9,7 @@ import ssl
 import sys
 import threading
 import unicodedata
+import warnings
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -32,7 +33,7 @@ class Outcome:
     unreachable: bool = False
     """The target failed before it could see the message, so no other message would fare better."""
     reached: frozenset[str] = frozenset()
-    """Digests of the recipients who have the message, for a target with several."""
+    """Digests of the recipients who have the message, for a mail with several."""
 
 
 @dataclass
@@ -79,7 +80,9 @@ def _service(url: str) -> Any:
     # Its sockets still time out.
     asset = apprise.AppriseAsset(async_mode=False, service_timeout=0)
     asset.app_id = asset.app_desc = "eluwatch"
-    return apprise.Apprise.instantiate(url, asset=asset, suppress_exceptions=False)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)  # From its plugins, as they are imported.
+        return apprise.Apprise.instantiate(url, asset=asset, suppress_exceptions=False)
 
 
 def _scrubbed(text: str, url: str) -> str:
@@ -163,39 +166,42 @@ def _cause(heard: _Heard, url: str) -> tuple[str, bool]:
     return _scrubbed(words[0], url) if words else "it failed without giving a reason", False
 
 
+def _digest(recipient: object) -> str:
+    return hashlib.sha256(ascii(recipient).encode()).hexdigest()[:16]
+
+
 class Sender:
     """For one target, and one thread at a time."""
 
     def __init__(self, url: str) -> None:
         self._url = url
-        self._service: Any = None
         self._reached: set[str] = set()
+        self.problem = self._load()
+        """Why the URL cannot be used, if it cannot."""
 
-    def prepare(self) -> str | None:
-        """Load what sending needs. If the URL cannot be used, why not."""
-        if self._service is not None:
-            return None
+    def _load(self) -> str | None:
         with _LISTENER.listening() as heard:
             try:
-                service = _service(self._url)
+                self._service = service = _service(self._url)
             except Exception as error:  # Each of apprise's plugins refuses in its own way.
                 return _scrubbed(str(error), self._url)
         if service is None:
             return "apprise knows no such URL; check the part before :// and the host"
+        service.optional = False  # Or a failure would be reported as a success.
         if service.service_name == "E-Mail":
             if not service.targets:
                 return _scrubbed(heard.warnings[0], self._url) if heard.warnings else "it has no recipient"
             service.request_rate_per_sec = 0  # apprise would pause for a second between two mails.
-        service.optional = False  # Or a failure would be reported as a success.
-        # apprise asks these before and after each recipient, but itself remembers only within one call.
-        service.is_delivered = lambda key, *_, **__: self._key(key) in self._reached
-        service.mark_delivered = lambda key, *_, **__: self._reached.add(self._key(key))
-        self._service = service
+            # apprise calls these around each recipient, but its own memory lasts only for one attempt.
+            service.is_delivered, service.mark_delivered = self._has_it, self._got_it
         return None
 
-    @staticmethod
-    def _key(recipient: object) -> str:
-        return hashlib.sha256(ascii(recipient).encode()).hexdigest()[:16]
+    def _has_it(self, recipient: object, *_: object, **__: object) -> bool:
+        return _digest(recipient) in self._reached
+
+    def _got_it(self, recipient: object, *_: object, **__: object) -> None:
+        if isinstance(recipient, str) and "@" in recipient:  # It marks other things too.
+            self._reached.add(_digest(recipient))
 
     def send(
         self, title: str, body: str, *, clearing: bool = False, reached: Collection[str] = ()
@@ -203,8 +209,8 @@ class Sender:
         """Recipients in `reached` are left out, so that one bad address sends the others no duplicates."""
         import apprise
 
-        if problem := self.prepare():
-            return Outcome(False, f"the URL cannot be used: {problem}", True, frozenset(reached))
+        if self.problem:
+            return Outcome(False, f"the URL cannot be used: {self.problem}", True, frozenset(reached))
         self._reached = set(reached)
         with _LISTENER.listening() as heard:
             sent = apprise.Apprise(self._service).notify(
@@ -229,5 +235,5 @@ def check_targets(targets: Sequence[Target]) -> list[str]:
         f"[[notify]] number {number}, {label(target.url)}, cannot be used: {problem.rstrip('.')}. "
         "In a password, write @ as %40, / as %2F, ? as %3F and # as %23."
         for number, target in enumerate(targets, start=1)
-        if (problem := Sender(target.url).prepare())
+        if (problem := Sender(target.url).problem)
     ]

@@ -54,6 +54,7 @@ class Database:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._writer = threading.Lock()
+        self._closed = False
         # The path goes straight to SQLite, because `?`, `#` and `%` mean something in a URL.
         self._engine = create_engine(
             "sqlite://", creator=self._connect, poolclass=QueuePool, max_overflow=-1, hide_parameters=True
@@ -72,6 +73,7 @@ class Database:
         return connection
 
     def close(self) -> None:
+        self._closed = True
         self._engine.dispose()
 
     def problem(self, what: str) -> StoreError:
@@ -79,6 +81,8 @@ class Database:
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
+        if self._closed:
+            raise self.problem("has been closed.")
         try:
             yield
         except (SQLAlchemyError, sqlite3.Error) as error:

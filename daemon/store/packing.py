@@ -60,7 +60,7 @@ def _words(planes: bytes, offset: int, shape: list[int]) -> _Words:
 
 
 def _step(values: Floats) -> float | None:
-    """A number of which the values are nearly whole multiples: a converter's count, or a last printed digit."""
+    """What the values are nearly whole multiples of: a converter's count, or a last printed digit."""
     largest = float(np.abs(values).max(initial=0))
     if not 1e-30 < largest < 1e30:
         return None
