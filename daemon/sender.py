@@ -42,26 +42,29 @@ class _Heard:
     errors: list[BaseException] = field(default_factory=list)
 
 
-class _Listener(logging.Handler):
+class _Listener(logging.Filter):
     """apprise returns only that it failed. Why is in its log, and in the exception in hand as it logs."""
 
     def __init__(self) -> None:
         super().__init__()
         self._thread = threading.local()
 
-    def emit(self, record: logging.LogRecord) -> None:
+    def filter(self, record: logging.LogRecord) -> bool:
         if heard := getattr(self._thread, "heard", None):
             if error := sys.exception():
                 heard.errors.append(error)
             if record.levelno >= logging.WARNING:
                 heard.warnings.append(record.getMessage())
+        return False  # Its lines quote URLs, so they go no further.
 
     @contextmanager
     def listening(self) -> Iterator[_Heard]:
         logger = logging.getLogger("apprise")
         logger.setLevel(logging.DEBUG)
-        logger.propagate = False  # Its lines quote URLs.
-        logger.addHandler(self)
+        logger.propagate = False
+        logger.addFilter(self)
+        for name in ("urllib3", "oauthlib", "requests_oauthlib"):  # These quote URLs and tokens too.
+            logging.getLogger(name).setLevel(logging.CRITICAL)
         self._thread.heard = heard = _Heard()
         try:
             yield heard

@@ -48,8 +48,11 @@ def _public(value: object) -> object:
 
 
 def _walk(value: object, leaf: Callable[[object], object]) -> Any:
-    if isinstance(value, Mapping):
-        return {leaf(key): _walk(item, leaf) for key, item in value.items()}
+    # Nearly every value is one of these, and a page of injections has tens of thousands.
+    if value is None or type(value) is bool or (type(value) is float and math.isfinite(value)):
+        return value
+    if isinstance(value, dict):
+        return {key: _walk(item, leaf) for key, item in value.items()}
     if isinstance(value, tuple | list):
         return [_walk(item, leaf) for item in value]
     return leaf(value)

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from sqlalchemy import Connection, QueuePool, create_engine, inspect, make_url, text
-from sqlalchemy.exc import ArgumentError, SQLAlchemyError
+from sqlalchemy import Connection, QueuePool, create_engine, inspect, text
+from sqlalchemy.exc import SQLAlchemyError
 
 from eluwatch.config import Station
 from eluwatch.daemon.store import schema
@@ -35,17 +35,15 @@ _EXPLANATIONS = {
 def locate(station: Station) -> Path:
     if station.database is None:
         return (station.data_dir / FILE_NAME).absolute()
-    # The URL is never repeated in a message, as it may hold a password.
-    mend = 'Write database = "sqlite:///path/to/eluwatch.db", or leave it out to use data_dir.'
-    try:
-        url = make_url(station.database)
-    except (ArgumentError, ValueError):
-        raise StoreError(f"The setting database is not a database URL. {mend}") from None
-    if url.get_backend_name() != "sqlite":
-        raise StoreError(f"This release keeps its store in SQLite, not {url.get_backend_name()}. {mend}")
-    if url.host or url.query or not url.database or url.database == ":memory:":
-        raise StoreError(f"The setting database must name a file and nothing else. {mend}")
-    return (station.data_dir / url.database).absolute()
+    # The rest is a plain path, in which `?` and `%` are letters like any other.
+    scheme, _, path = station.database.partition(":///")
+    if scheme.lower() not in ("sqlite", "sqlite+pysqlite") or path in ("", ":memory:"):
+        # The URL is not repeated, as it may hold a password.
+        raise StoreError(
+            "This release keeps its store in an SQLite file, and the setting database names none. "
+            'Write database = "sqlite:///path/to/eluwatch.db", or leave it out to use data_dir.'
+        )
+    return (station.data_dir / path).absolute()
 
 
 class Database:

@@ -52,7 +52,9 @@ class Outbox:
     def waiting(self, url: str) -> list[Waiting]:
         """Oldest first."""
         query = (
-            select(outbox.c["id", "attempts", "reached"], messages.c["created", "clearing", "title", "body"])
+            select(
+                *outbox.c["id", "attempts", "reached"], *messages.c["created", "clearing", "title", "body"]
+            )
             .join_from(outbox, messages)
             .where(outbox.c.state == "waiting", outbox.c.target == naming.digest(url))
             .order_by(outbox.c.message_id)
@@ -80,7 +82,7 @@ class Outbox:
         """
         current = [naming.digest(target.url) for target in targets]
         query = (
-            select(outbox.c["id", "message_id", "label", "reached"], messages.c.clearing)
+            select(*outbox.c["id", "message_id", "label", "reached"], messages.c.clearing)
             .join_from(outbox, messages)
             .where(outbox.c.state == "waiting", outbox.c.target.not_in(current))
             .order_by(outbox.c.id)

@@ -56,7 +56,8 @@ def _words(planes: bytes, offset: int, shape: list[int]) -> _Words:
     size = int(np.prod(shape))
     columns = np.frombuffer(planes, np.uint8, 8 * size, offset).reshape(8, size).T
     folded = np.ascontiguousarray(columns).view("<u8").reshape(shape)
-    return (folded >> 1).astype(np.int64) ^ -(folded & 1).astype(np.int64)
+    words: _Words = (folded >> 1).astype(np.int64) ^ -(folded & 1).astype(np.int64)
+    return words
 
 
 def _step(values: Floats) -> float | None:
@@ -93,7 +94,7 @@ def _unpack_array(entry: Mapping[str, Any], body: bytes) -> Floats:
     words = _words(body, entry["$array"], entry["shape"])
     if entry["step"] is None:
         return words.view(np.float64)
-    near: Floats = np.cumsum(words, axis=0) * float(entry["step"])
+    near = np.cumsum(words, axis=0).astype(np.float64) * float(entry["step"])
     missed = _words(body, entry["$array"] + words.nbytes, entry["shape"])
     return (near.view(np.int64) + missed).view(np.float64)
 

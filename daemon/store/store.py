@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypeAlias, TypeVar
 
 from sqlalchemy import ColumnElement, Connection, Row, Select, Table, exists, func, select
 
@@ -32,6 +32,8 @@ from eluwatch.processing import Injection, Result
 
 _T = TypeVar("_T")
 _Conditions = list[ColumnElement[bool]]
+_Query: TypeAlias = "Select[*tuple[Any, ...]]"
+_Row: TypeAlias = "Row[*tuple[Any, ...]]"
 
 _later = results.alias("later")
 _SUPERSEDED = exists().where(
@@ -59,7 +61,7 @@ def _alerts_where(instrument: str | None, open_only: bool) -> _Conditions:
     return [*conditions, alerts.c.cleared.is_(None)] if open_only else conditions
 
 
-def _grouped(connection: Connection, query: Select[Any], keys: list[Any]) -> dict[Any, list[Row[Any]]]:
+def _grouped(connection: Connection, query: _Query, keys: list[Any]) -> dict[Any, list[_Row]]:
     """The query's rows whose first column is among the keys, by that column."""
     groups = defaultdict(list)
     for start in range(0, len(keys), _BATCH):
@@ -68,7 +70,7 @@ def _grouped(connection: Connection, query: Select[Any], keys: list[Any]) -> dic
     return groups
 
 
-def _delivery_json(row: Row[Any]) -> Json:
+def _delivery_json(row: _Row) -> Json:
     return {
         "target": row.label,
         "about": "cleared" if row.clearing else "raised",
@@ -117,7 +119,7 @@ class Store:
         with self._database.writing() as connection:
             yield Transaction(connection)
 
-    def _rows(self, query: Select[Any]) -> list[Row[Any]]:
+    def _rows(self, query: _Query) -> list[_Row]:
         with self._database.reading() as connection:
             return list(connection.execute(query))
 
@@ -130,7 +132,7 @@ class Store:
         except ValueError as error:
             raise self._database.problem(f"cannot give back {what}: {error}.") from error
 
-    def _result(self, row: Row[Any]) -> Result:
+    def _result(self, row: _Row) -> Result:
         return self._decoded(f"result {row.result_id}", packing.unpack_result, row.data, row.format)
 
     def _alert(self, document: Json) -> Alert:
@@ -216,7 +218,7 @@ class Store:
             raised = _grouped(connection, raised_by, ids)
         return [self._injection_json(row, documents[row.id], raised[row.id]) for row in rows]
 
-    def _injection_json(self, row: Row[Any], documents: list[Row[Any]], raised: list[Row[Any]]) -> Json:
+    def _injection_json(self, row: _Row, documents: list[_Row], raised: list[_Row]) -> Json:
         if not documents:
             raise self._database.problem(f"has lost the figures of result {row.id}.")
         # Each alert in the words with which this injection raised it, but in the state it is in today.
@@ -251,12 +253,12 @@ class Store:
             .limit(limit)
             .offset(offset)
         )
-        sent = select(messages.c["alert_id", "created", "clearing"], outbox).join_from(messages, outbox)
+        sent = select(*messages.c["alert_id", "created", "clearing"], outbox).join_from(messages, outbox)
         with self._database.reading() as connection:
             rows = connection.execute(page).all()
             ids = [row.id for row in rows]
             deliveries = _grouped(connection, sent.order_by(outbox.c.id), ids)
-            raisers = _grouped(connection, select(raisings.c["alert_id", "result_id"]), ids)
+            raisers = _grouped(connection, select(*raisings.c["alert_id", "result_id"]), ids)
         return [
             {
                 **wire.alert_json(self._alert(row.document)),

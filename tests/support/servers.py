@@ -142,7 +142,7 @@ class MailServer(_Server):
 
     async def handle_DATA(self, server, session, envelope):
         mail = email.message_from_bytes(envelope.content, policy=email.policy.default)
-        text = mail.get_body(("plain",)).get_content().replace("\r\n", "\n")
+        text = mail.get_body(("plain",)).get_content().replace("\r\n", "\n").removesuffix("\n")
         message = Message(str(mail["Subject"]), text, mail, tuple(envelope.rcpt_tos))
         self._note(self.offered, message)
         if reply := self.refuse(message):
