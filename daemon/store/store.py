@@ -199,9 +199,18 @@ class Store:
         offset: int = 0,
     ) -> list[Json]:
         """Every version, newest acquired first. `sample` is any part of the name, in any letter case."""
+        return self._injections_json(_injections_where(instrument, sample, verdict), limit, offset)
+
+    def injection_json(self, result_id: int) -> Json | None:
+        """None when there is no such result."""
+        if not 0 < result_id < 2**63:  # A database refuses a larger number outright.
+            return None
+        return next(iter(self._injections_json([results.c.id == result_id], 1, 0)), None)
+
+    def _injections_json(self, conditions: _Conditions, limit: int | None, offset: int) -> list[Json]:
         page = (
             select(results, _SUPERSEDED.label("superseded"))
-            .where(*_injections_where(instrument, sample, verdict))
+            .where(*conditions)
             .order_by(*_NEWEST_FIRST)
             .limit(limit)
             .offset(offset)
@@ -216,9 +225,9 @@ class Store:
             ids = [row.id for row in rows]
             documents = _grouped(connection, select(result_documents), ids)
             raised = _grouped(connection, raised_by, ids)
-        return [self._injection_json(row, documents[row.id], raised[row.id]) for row in rows]
+        return [self._described(row, documents[row.id], raised[row.id]) for row in rows]
 
-    def _injection_json(self, row: _Row, documents: list[_Row], raised: list[_Row]) -> Json:
+    def _described(self, row: _Row, documents: list[_Row], raised: list[_Row]) -> Json:
         if not documents:
             raise self._database.problem(f"has lost the figures of result {row.id}.")
         # Each alert in the words with which this injection raised it, but in the state it is in today.

@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
+from eluwatch import drivers
 from eluwatch.daemon.store.packing import FORMAT, pack_injection, unpack_injection
-from eluwatch.drivers import read
 from eluwatch.processing import Injection, Remark, Spectra, Trace, VendorPeak
 from support.records import MORNING, an_injection
 
@@ -104,6 +104,6 @@ def test_a_later_format_is_refused_rather_than_misread():
 
 def test_a_real_export_comes_back_bit_for_bit_in_a_tenth_of_its_size(corpus):
     path = max((corpus / "shimadzu-ascii/tolonen-ri-series").rglob("*.txt"), key=lambda p: p.stat().st_size)
-    [injection] = read(path)
+    [injection] = drivers.read(path)
     assert bits(again(injection)) == bits(injection)
     assert len(pack_injection(injection)) < path.stat().st_size / 10

@@ -86,6 +86,7 @@ def test_a_result_keeps_where_it_came_from(store):
         "recorded": "2026-03-02T12:00:00+00:00",
     }
     assert expected.items() <= stored.items()
+    assert [store.injection_json(id) for id in (result_id, result_id + 1, 10**30)] == [stored, None, None]
     assert store.injection(result_id).traces[0].values.tolist() == [0.0, 1.5, 51.2, 1.25, 0.0]
     assert store.has_content("HPLC-1", "ab" * 32)
     assert not store.has_content("HPLC-2", "ab" * 32)
