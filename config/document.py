@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from eluwatch.config.errors import Location, SettingsError, shown
-from eluwatch.config.syntax import syntax_problems
+from eluwatch.config.syntax import syntax_problems, without_comment
 
 Table = dict[str, Any]
 
@@ -26,17 +26,17 @@ def _decoded(raw: bytes, path: Path) -> str:
         encoding = "utf-16"
     elif b"\0" in raw[:2]:
         encoding = "utf-16-le" if raw[0] else "utf-16-be"
-    try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError as error:
-        # A guessed code page could turn a folder's name into one that is never found.
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise SettingsError(
-            f"{path}, line {line}: this is not Unicode text. In Notepad, choose Save As and the encoding UTF-8."
-        ) from None
+    text = re.sub(r"\r+\n|\r", "\n", raw.decode(encoding, errors="replace"))
     if "\0" in text:
         raise SettingsError(f"{path}: this is not a text file. Write settings in an editor such as Notepad.")
-    return re.sub(r"\r+\n|\r", "\n", text)
+    for number, line in enumerate(text.split("\n"), 1):
+        # Harmless in a comment; but a guessed code page could turn a folder into one that is never found.
+        if "\ufffd" in without_comment(line):
+            raise SettingsError(
+                f"{path}, line {number}: a letter here is not Unicode. In Notepad, use Save As and "
+                "choose UTF-8; retype the letter if it shows as a question mark."
+            )
+    return text
 
 
 def _locations(value: object, at: Location) -> Iterator[Location]:

@@ -31,7 +31,7 @@ def _printable(text: str) -> str:
 
 def shown(text: str) -> str:
     """The user's text for a message. Any part of a URL can be a secret, so only its scheme is shown."""
-    if match := re.search(r":/{2}|:[^\\]*@", text):
+    if match := re.search(r":/{2}|:(?![/\\]).*@", text, re.DOTALL):
         scheme = re.match(r"\s*[\w+]*://", text)
         text = f"{scheme[0]}..." if scheme else f"{text[: match.start()]}..."
     return text if len(text) <= 200 else f"{text[:60]}...{text[-60:]}"

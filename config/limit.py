@@ -7,7 +7,7 @@ from decimal import ROUND_HALF_UP, Context, Decimal
 
 from eluwatch.config.errors import quoted
 
-_NUMBER = r"([-+]?(?:\d+(?:\.\d+)?|\.\d+))"
+_NUMBER = r"([-+]?(?:\d{1,20}(?:\.\d{1,20})?|\.\d{1,20}))"
 _RANGE = re.compile(rf"{_NUMBER}\s*(?:to|–|-)\s*{_NUMBER}\s*%?", re.IGNORECASE)
 _BOUND = re.compile(rf"(>=|<=|≥|≤|NLT|NMT|>|<)\s*{_NUMBER}\s*%?", re.IGNORECASE)
 _WIDE = Context(prec=400)  # Room for any float.
@@ -29,7 +29,7 @@ class Limit:
 
     @classmethod
     def parse(cls, text: str) -> "Limit":
-        text = text.strip()
+        text = " ".join(text.split())
         if match := _RANGE.fullmatch(text):
             low, high = Decimal(match[1]), Decimal(match[2])
             if low > high:

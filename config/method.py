@@ -7,7 +7,7 @@ from typing import Annotated, Literal, get_args
 from pydantic import Field
 
 from eluwatch.config.patterns import Claim, most_specific
-from eluwatch.config.section import LimitText, Name, Number, Positive, Section
+from eluwatch.config.section import Flag, LimitText, Name, Number, Positive, Section
 
 Role = Literal["blank", "standard", "marker", "calibrant", "performance", "sample"]
 
@@ -63,11 +63,11 @@ class NamedPeak(Section):
     window_min: Positive | None = None
     """Plus or minus; 5 % of the retention time when absent."""
     channel: Name | None = None
-    negative: bool = False
+    negative: Flag = False
     """The peak points down, as it can on an RI detector."""
-    unretained: bool = False
+    unretained: Flag = False
     """The hold-up marker, from which retention factors are counted."""
-    reference: bool = False
+    reference: Flag = False
     """The peak to which relative retentions refer."""
     start_min: Annotated[Number, Field(ge=0)] | None = None
     """With `end_min`: integration limits fixed by hand."""
@@ -89,9 +89,9 @@ class Level(Section):
     """A standard solution of known content. A matching sample name makes the injection a standard."""
 
     sample: Name
-    amounts: dict[Name, Positive]
+    amounts: Annotated[dict[Name, Positive], Field(min_length=1)]
     """By peak name, all in one unit."""
-    check: bool = False
+    check: Flag = False
     """A check standard: left out of the line, and judged by its recovery."""
 
 
@@ -104,7 +104,7 @@ class Suitability(Section):
     """The hold-up time, for a method with no unretained peak."""
     run_min: Positive | None = None
     """A run shorter than this is cut short."""
-    sequence_gap_h: Positive = 8.0
+    sequence_gap_h: Annotated[Positive, Field(le=8760)] = 8.0
     """For the service, a longer pause between injections starts a new sequence."""
 
 

@@ -36,6 +36,17 @@ def find_method(name: str, folder: Path) -> Path:
     )
 
 
+def _problems_alone(document: Document) -> list[Problem]:
+    """What is wrong with a file whatever it extends, which may supply any key that it lacks."""
+    _, problems = validated(Method, _settings(document))
+    written = [problem for problem in problems if value_at(document.values, problem.location) is not None]
+    return [*written, *_own_problems(document)]
+
+
+def _settings(document: Document) -> Table:
+    return {key: value for key, value in document.values.items() if key not in ("extends", "sec")}
+
+
 def _chain(path: Path) -> list[Document]:
     """The file, the one it extends, and so on down to `general`."""
     chain = [Document.read(path)]
@@ -49,7 +60,8 @@ def _chain(path: Path) -> list[Document]:
                 circle = " extends ".join(p.name for p in (*(document.path for document in chain), path))
                 raise LookupError(f'this goes in a circle: {circle}. Let one of them extend "general".')
         except LookupError as error:
-            raise SettingsError(last.describe(("extends",), str(error))) from None
+            problems = [Problem(("extends",), str(error)), *_problems_alone(last)]
+            raise SettingsError(*(last.describe(*problem) for problem in problems)) from None
         chain.append(Document.read(path))
     return chain
 
@@ -62,7 +74,7 @@ class _Merger:
         self._chain = chain
         self._peak_sources: list[list[tuple[Document, int]]] = []
         for document in reversed(chain):
-            own = {k: v for k, v in document.values.items() if k not in ("extends", "sec")}
+            own = _settings(document)
             if document is not chain[0]:
                 own.pop("name", None)
             if isinstance(own.get("peaks"), list) and isinstance(self.values.get("peaks", []), list):

@@ -3,6 +3,7 @@
 The rules read the file's own values, not the model, so that they are reported along with any other mistake.
 """
 
+import re
 from collections.abc import Iterator
 
 from eluwatch.config.document import Table, value_at
@@ -44,10 +45,10 @@ def _idle_limits(peak: Table, method: Table) -> Iterator[tuple[str, str]]:
         for _, level in entries(method, "levels")
         if isinstance(level.get("amounts"), dict) and name_of(peak) in map(str.strip, level["amounts"])
     ]
-    line = {str(level["amounts"].get(name_of(peak))) for level in holding if not level.get("check")}
-    if len(line) < 2:
+    line = {_number(level["amounts"], name_of(peak)) for level in holding if not level.get("check")}
+    if len(line) < 3:  # A line through two levels fits them perfectly, whatever the detector does.
         for key in ("r_squared", "residual_percent"):
-            yield key, "a response line. Add [[levels]] with different amounts of this peak."
+            yield key, "a response line. Add [[levels]] with at least three different amounts of this peak."
     if not line or not any(level.get("check") for level in holding):
         mend = "Add [[levels]] with amounts of this peak: one with check = true, and at least one without."
         yield "recovery_percent", f"a response line and a check standard. {mend}"
@@ -60,6 +61,11 @@ def _peaks(method: Table, names: list[str]) -> Iterator[Problem]:
         for key, lack in _idle_limits(peak, method):
             if value_at(peak, ("limits", key)) is not None:
                 yield Problem(("peaks", index, "limits", key), f"this limit cannot be judged without {lack}")
+        plates = value_at(peak, ("limits", "plates"))
+        if isinstance(plates, str) and (grouped := re.search(r"(\d+)\.(\d{3})\b", plates)):
+            # Read as a decimal, 2.000 plates would let every column pass.
+            text = f"a point is a decimal mark. For thousands, write {grouped[1]}{grouped[2]}."
+            yield Problem(("peaks", index, "limits", "plates"), text)
         other = name_of(peak, "resolution_from")
         if other and other == name_of(peak):
             yield Problem(("peaks", index, "resolution_from"), "this is the peak itself. Name another peak.")

@@ -1,5 +1,6 @@
-"""Sample-name patterns: any letter case, `*` for any text, `?` for one character, and nothing else special."""
+"""Sample-name patterns in any letter case. Only `*` (any text) and `?` (one character) are special."""
 
+import unicodedata
 from collections.abc import Iterable
 from fnmatch import fnmatchcase
 from typing import Generic, NamedTuple, TypeVar
@@ -14,16 +15,20 @@ class Claim(NamedTuple, Generic[T]):
     """0 for the user's own file, 1 for the one it extends, and so on."""
 
 
+def _folded(text: str) -> str:
+    return unicodedata.normalize("NFC", text.strip()).lower()
+
+
 def _glob(pattern: str) -> str:
-    return pattern.lower().replace("[", "[[]")
+    return _folded(pattern).replace("[", "[[]")
 
 
 def matches(pattern: str, sample: str) -> bool:
-    return fnmatchcase(sample.strip().lower(), _glob(pattern))
+    return fnmatchcase(_folded(sample), _glob(pattern))
 
 
 def _covers(wide: str, narrow: str) -> bool:
-    return fnmatchcase(narrow.lower(), _glob(wide).replace("?", "[!*]"))
+    return fnmatchcase(_folded(narrow), _glob(wide).replace("?", "[!*]"))
 
 
 def _narrower(one: str, other: str) -> bool:
@@ -31,7 +36,7 @@ def _narrower(one: str, other: str) -> bool:
 
 
 def most_specific(claims: Iterable[Claim[T]], sample: str) -> T | None:
-    """A special case beats the pattern it is a case of; then own beats inherited, longer shorter, first later."""
+    """A special case beats the wider pattern; otherwise own beats inherited, then long short, then first."""
     matching = [claim for claim in claims if matches(claim.pattern, sample)]
     narrowest = [a for a in matching if not any(_narrower(b.pattern, a.pattern) for b in matching)]
     best = min(

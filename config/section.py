@@ -48,16 +48,19 @@ def _one_line(text: str) -> str:
     return text
 
 
-def _path(value: object) -> object:
+def require_path(value: object) -> object:
     if isinstance(value, str) and has_control(value):
         raise ValueError(BACKSLASH)
     if isinstance(value, str) and not value.strip():
         raise ValueError("this is empty. Name a folder")
+    if isinstance(value, str) and "://" in value[2:]:
+        raise ValueError(r"this is a web address. Name a folder, or a share like '\\server\exports'")
     return value
 
 
 LimitText = Annotated[Limit, PlainValidator(_limit), PlainSerializer(str)]
 Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1), AfterValidator(_one_line)]
-Folder = Annotated[Path, BeforeValidator(_path)]
+Folder = Annotated[Path, BeforeValidator(require_path)]
+Flag = Annotated[bool, Field(strict=True)]
 Number = Annotated[float, Field(strict=True)]
 Positive = Annotated[float, Field(strict=True, gt=0)]

@@ -8,9 +8,10 @@ from pydantic import AfterValidator, Field
 
 from eluwatch.config.errors import nearest, quoted
 from eluwatch.config.method import Method
-from eluwatch.config.section import Folder, Name, Positive, Section
+from eluwatch.config.section import Flag, Folder, Name, Positive, Section
 
 DateOrder = Literal["day-first", "month-first"]
+_Seconds = Annotated[Positive, Field(le=86400)]
 
 
 def _time_zone(name: str) -> str:
@@ -52,17 +53,17 @@ class Instrument(Reading):
     method: Method
     """In the file: a built-in name or a path."""
     folders: tuple[Folder, ...]
-    poll: bool | None = None
+    poll: Flag | None = None
     """Whether to look for new files instead of waiting for events; when absent, on network shares."""
-    rescan_s: Positive = 10.0
-    incomplete_after_s: Positive = 60.0
+    rescan_s: _Seconds = 10.0
+    incomplete_after_s: _Seconds = 60.0
     """How long an empty or cut-short file may stay unchanged before it is reported."""
 
 
 class Target(Section):
-    url: Name
-    """Any apprise URL."""
-    cleared: bool = False
+    url: Name = Field(repr=False)
+    """Any apprise URL. It may hold a password, so it stays out of logs."""
+    cleared: Flag = False
     """Also send a message when an alert clears."""
 
 
@@ -72,7 +73,7 @@ class Web(Section):
 
 class Station(Section):
     data_dir: Folder = Path("data")
-    database: Name | None = None
+    database: Name | None = Field(default=None, repr=False)
     web: Web = Web()
     instruments: tuple[Instrument, ...]
     notify: tuple[Target, ...] = ()

@@ -6,23 +6,29 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from eluwatch.config.document import Document, Table
-from eluwatch.config.errors import Location, Problem, SettingsError, quoted
+from eluwatch.config.errors import Location, Problem, SettingsError, nearest, quoted
 from eluwatch.config.method import Method
 from eluwatch.config.method_file import find_method, read_method
-from eluwatch.config.section import has_control
+from eluwatch.config.section import has_control, require_path
 from eluwatch.config.station import Station
 from eluwatch.config.wording import entries, name_of, repeated_names, validated
 
 
 def _absolute(written: object, folder: Path) -> object:
     """Whatever is not a path is left for the schema to refuse."""
-    if not isinstance(written, str) or not written.strip() or has_control(written):
+    if not isinstance(written, str):
         return written
-    # Not resolve(): a mapped drive or a link must stay as written, and an absent share must not be waited for.
-    return Path(os.path.abspath(folder / os.path.expanduser(written)))  # noqa: PTH100, PTH111
+    try:
+        require_path(written)
+    except ValueError:
+        return written
+    # Not resolve(): a mapped drive or a link must stay as it was written.
+    return Path(os.path.abspath(folder / os.path.expanduser(written.strip())))  # noqa: PTH100, PTH111
 
 
 def _real(path: Path) -> Path:
+    if path.drive.startswith("\\\\"):
+        return path  # Asking a server that is down would hold up the start.
     try:
         return path.resolve()
     except (OSError, RuntimeError):
@@ -46,7 +52,7 @@ def _overlaps(station: Table) -> Iterator[Problem]:
                     yield Problem(
                         at,
                         f"{quoted(str(folder))} and {quoted(str(other))} of {quoted(owner)} lie one inside the "
-                        "other, so files would be checked twice. List only one, or use folders side by side.",
+                        "other, so files would be checked twice. List only one, or put them side by side.",
                     )
             watched.append((real, name_of(instrument)))
             if isinstance(data := station["data_dir"], Path) and _real(data).is_relative_to(real):
@@ -63,7 +69,7 @@ def _database(station: Table, folder: Path) -> Iterator[Problem]:
     if not url or has_control(url):
         return
     if not url.startswith("sqlite"):
-        text = "a database other than SQLite is not in this version. Remove the line to keep results in data_dir."
+        text = "a database other than SQLite is not in this version. Remove the line to use data_dir."
         yield Problem(("database",), text)
     elif match := re.fullmatch(r"sqlite(?:\+pysqlite)?:///((?!:memory:)[^?]+)", url):
         station["database"] = f"sqlite:///{_absolute(match[1], folder)}"
@@ -88,7 +94,8 @@ def load_station(path: str | Path) -> Station:
     in_methods: list[str] = []
     if values["instruments"] == []:
         text = "there is nothing to watch. Add an [[instruments]] table with a name and folders."
-        problems.append(Problem(("instruments",), text))
+        if not any(nearest(key, ["instruments"]) for key in document.values if key != "instruments"):
+            problems.append(Problem(("instruments",), text))
     elif isinstance(values["instruments"], list):
         values["instruments"] = [dict(i) if isinstance(i, dict) else i for i in values["instruments"]]
     for index, instrument in entries(values, "instruments"):

@@ -8,11 +8,22 @@ _GENERAL = "this line cannot be read. A setting looks like key = value, with tex
 _MOST = 20
 
 
+def without_comment(line: str) -> str:
+    return re.sub(r"""("(?:\\.|[^"\\])*"|'[^']*')|#.*""", lambda match: match[1] or "", line)
+
+
+def _bare(text: str) -> str:
+    """Without the comment, and with every quoted text emptied."""
+    return re.sub(r"\"[^\"]*\"|'[^']*'", '""', text).partition("#")[0]
+
+
 def _of_heading(line: str, complaint: str) -> str:
     match = re.match(r"\[+\s*([\w.-]+)", line)
     name = match[1] if match else "name"
     if name in _LISTS:
         return f"start each entry with [[{name}]], in double brackets on a line of its own."
+    if name == "peaks.limits":
+        return "a peak has one set of limits. Put them all in limits = { ... } or all under [peaks.limits]."
     if complaint.startswith("Cannot"):
         return f"[{name}] is given twice. Move its keys into the first one."
     return f"a heading stands on a line of its own, like [{name}]."
@@ -20,7 +31,7 @@ def _of_heading(line: str, complaint: str) -> str:
 
 def _of_value(key: str, value: str, complaint: str) -> str:
     # The value is never repeated whole: it may be a URL with a password.
-    bare = re.sub(r"\"[^\"]*\"|'[^']*'", '""', value).partition("#")[0].strip()
+    bare = _bare(value).strip()
     if complaint.startswith(("Cannot", "Duplicate")):
         return "a key is given twice. Remove one, or add the missing [[heading]] above the second."
     if re.search("[“”„‘’«»]", bare):  # noqa: RUF001
@@ -41,10 +52,10 @@ def _of_value(key: str, value: str, complaint: str) -> str:
         return f"write this number as {float(bare):g}."
     if re.search("[\"']", bare.replace('""', "")):
         return "a quote is not closed. Text starts and ends with the same kind of quote, on one line."
-    if bare.count("[") > bare.count("]") or bare.count("{") > bare.count("}"):
-        return (
-            "a bracket is not closed, or a comma is missing. A list in [ ] or { } has commas between items."
-        )
+    if bare.count("{") > bare.count("}"):
+        return "the closing } is missing. Everything from { to } must stand on one line."
+    if bare.count("[") > bare.count("]"):
+        return 'a bracket is not closed, or a comma is missing. A list looks like ["one", "two"].'
     if re.match(r'""\s*,', bare):
         return f'several values go in square brackets: {key} = ["one", "two"].'
     if re.search(r'""\s+["\w]', bare):
@@ -58,6 +69,8 @@ def _of_value(key: str, value: str, complaint: str) -> str:
 
 
 def _explained(line: str, complaint: str) -> str:
+    if re.search(r"[\xa0\u2000-\u200f\u202f\u3000\ufeff]", _bare(line)):
+        return "this line holds an invisible character, as text pasted from Word can. Retype the line."
     line = line.strip()
     if line.startswith("["):
         return _of_heading(line, complaint)
@@ -83,7 +96,7 @@ def _parses(lines: list[str]) -> bool:
 
 
 def syntax_problems(text: str) -> list[tuple[int, str]]:
-    """(line, what to do) for each line that is not TOML. The parser stops at one, so each is blanked in turn."""
+    """(line, what to do) for each bad line. The parser stops at the first, so each is blanked in turn."""
     lines = text.split("\n")
     found: list[tuple[int, str]] = []
     while len(found) < _MOST:
@@ -99,7 +112,9 @@ def syntax_problems(text: str) -> list[tuple[int, str]]:
         if start < at and (not match or re.match(r"\s*(\[|[\w.-]+\s*=|$)", lines[at])):
             at = start
         found.append((at + 1, _explained(lines[at], complaint)))
-        if start < at or lines[at].lstrip().startswith("[") or not lines[at].strip():
+        bare = _bare(lines[at]).strip()
+        left_open = len(re.findall(r"[\[{]", bare)) > len(re.findall(r"[]}]", bare))
+        if start < at or left_open or bare.startswith("[") or not bare:
             break  # What follows would be misread without this line.
         lines[at] = ""
     return found

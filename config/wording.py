@@ -91,7 +91,7 @@ def _unknown_key(model: type[BaseModel], table: Keys, key: str) -> str:
 def _number_wanted(value: object, whole: bool) -> str:
     if isinstance(value, str) and re.fullmatch(r"\s*-?\d+([.,]\d+)?\s*", value):
         return f"a number takes no quotes. Write {value.strip().replace(',', '.')}."
-    return "this must be a whole number, such as 6." if whole else "this must be a number, such as 9.4."
+    return "this must be a whole number, with no point." if whole else "this must be a number, such as 9.4."
 
 
 def _wrong_shape(model: type[BaseModel], keys: Keys, value: object, kind: str) -> str:
@@ -101,7 +101,7 @@ def _wrong_shape(model: type[BaseModel], keys: Keys, value: object, kind: str) -
             return f"write {heading}, in double brackets, because there can be several."
         return f"start each entry with a line {heading}, and put its keys below."
     if kind == "tuple_type":
-        item = quoted(value) if isinstance(value, str) and "\\" not in value else "'...'"
+        item = quoted(value) if isinstance(value, str) and "\\" not in ascii(value) else "'...'"
         return f"this is a list, even of one item. Write {keys[-1]} = [{item}]."
     if keys[-1] in _EXAMPLES:
         return f"this takes keys and values in braces, like {_EXAMPLES[keys[-1]]}."
