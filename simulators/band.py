@@ -16,7 +16,7 @@ _HALF_HEIGHT = 5.54  # The pharmacopoeias' rounding of 8 ln 2.
 
 
 def _density(x: ArrayLike, skew: float) -> Floats:
-    """Unit area, against `x` in sigmas from the Gaussian's centre. `skew` is tau / sigma; below 0 it fronts."""
+    """Unit area, against `x` in sigmas from the Gaussian's centre. `skew` is tau / sigma."""
     at = np.asarray(x, dtype=np.float64) * math.copysign(1, skew)
     if abs(skew) < 1e-4:
         return np.exp(-(at**2) / 2) / math.sqrt(2 * math.pi)

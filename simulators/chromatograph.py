@@ -77,7 +77,7 @@ class Chromatograph:
         return Run(injection, truth)
 
     def _rng(self, part: str) -> np.random.Generator:
-        """Each part of each run has its own stream, so that adding a part leaves the others' numbers alone."""
+        """Each part of each run has its own stream, so that adding a part leaves the others alone."""
         return np.random.default_rng([self.seed, self._number, *part.encode()])
 
     def _injected(self, amounts: float | Mapping[str, float], conditions: Conditions) -> dict[str, float]:

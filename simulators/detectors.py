@@ -30,7 +30,7 @@ def digitised(values: Floats, step: float) -> Floats:
 
 @dataclass(frozen=True)
 class Detector:
-    """One channel; an RI detector unless told otherwise. Signal figures are in `unit`, and 0 turns one off."""
+    """One channel, by default RI. Noise, offset, drift and step are in `unit`; 0 turns one off."""
 
     name: str = "Detector B-Ch1"
     unit: str = "mV"

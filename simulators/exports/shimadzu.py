@@ -179,7 +179,7 @@ def write_shimadzu(
     newline: str = "\r\n",
     encoding: str = "utf-8",
 ) -> Path:
-    """Peak tables and spectra are written when the injection has them. Like the original, it quotes nothing."""
+    """Writes peak tables and spectra if the injection has them. Like the original, it quotes nothing."""
     if delimiter == decimal:
         raise ValueError("the delimiter and the decimal mark must differ")
     path = Path(path)
