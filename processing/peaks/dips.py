@@ -1,0 +1,101 @@
+"""Negative peaks. A minimum is one only if it lies below the level baseline on both sides of it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from eluwatch.processing.injection import Floats
+from eluwatch.processing.peaks.apexes import DETECTION_SIGMAS, Apex
+from eluwatch.processing.peaks.limits import Region, find_regions
+from eluwatch.processing.peaks.noise import Noise
+from eluwatch.processing.peaks.series import first, mean_around, turning_points, typical_slope
+
+
+@dataclass(frozen=True)
+class _Dip:
+    apex: Apex
+    walls: tuple[int, int]
+
+
+def find_dips(values: Floats, noise: Noise, *, reluctant: bool) -> list[Region]:
+    """The regions of the negative peaks. `reluctant` is for absorbance, where few dips are real."""
+    size = values.size
+    if size < 30:
+        return []
+    level = values - typical_slope(values, size // 50) * np.arange(size)
+    _, minima = turning_points(level, DETECTION_SIGMAS * noise.sigma(4))
+    dips: list[_Dip] = []
+    for index in minima:
+        dip = _dip(level, index, noise, size / (25 if reluctant else 6)) if 0 < index < size - 1 else None
+        if dip is not None and not (dips and dip.apex.index - dips[-1].apex.index < 3):
+            dips.append(dip)
+    groups: list[list[_Dip]] = []
+    for dip in dips:
+        if groups and dip.walls[0] < groups[-1][-1].walls[1]:
+            groups[-1].append(dip)
+        else:
+            groups.append([dip])
+    inverted = -values
+    return [
+        replace(region, baseline_start=-region.baseline_start, baseline_end=-region.baseline_end, sign=-1)
+        for group in groups
+        for region in find_regions(
+            inverted, [dip.apex for dip in group], noise, (group[0].walls[0], group[-1].walls[1])
+        )
+    ]
+
+
+def _dip(values: Floats, index: int, noise: Noise, widest: float) -> _Dip | None:
+    reach = int(12 * widest)
+    flanks = values[max(0, index - reach) : index + 1][::-1], values[index : index + reach]
+    depth = min(float(flank[: int(2 * widest) + 2].max()) for flank in flanks) - values[index]
+    least = DETECTION_SIGMAS * noise.local[index]
+    # Depth and width are first overstated by any peaks alongside; each round measures from a better baseline.
+    for _ in range(6):
+        if depth < least * noise.fine:
+            return None
+        halves = [first(flank > values[index] + depth / 2, flank.size) for flank in flanks]
+        width = max(sum(halves) - 1.0, 2.0)
+        shelves = [_shelf(flank, half, width, depth, noise) for flank, half in zip(flanks, halves, strict=True)]
+        known = [shelf for shelf in shelves if shelf is not None]
+        if not known:
+            depth /= 3
+            continue
+        depth, before = min(level for _, level in known) - values[index], depth
+        if depth > 0.8 * before:
+            break
+    else:
+        return None
+    if width > widest or depth < least * noise.sigma(width):
+        return None
+    places = [flank.size - 1 if s is None else s[0] for flank, s in zip(flanks, shelves, strict=True)]
+    levels = [known[0][1] if shelf is None else shelf[1] for shelf in shelves]
+    if len(known) < 2 and min(flanks[0][-1], flanks[1][-1]) < values[index] + 0.7 * depth:
+        return None
+    if max(levels) - values[index] > 3 * depth:
+        return None
+    walls = []
+    for side, flank in enumerate(flanks):
+        slope = (levels[side] - levels[1 - side]) / sum(places)
+        above = flank[: places[side] + 1] - levels[side] - slope * np.arange(-places[side], 1)
+        # Where the dip runs straight into a peak, the two are parted where the signal crosses the baseline.
+        peak = first(above > max(0.1 * depth, least * noise.sigma(width)), -1)
+        crossing = peak - first(above[peak::-1] <= 0, 0)
+        walls.append(max(crossing, 1) if peak >= 0 else min(places[side] + int(2 * width), flank.size - 1))
+    apex = Apex(index, depth, halves[0] - 0.5, halves[1] - 0.5)
+    return _Dip(apex, (index - walls[0], index + walls[1]))
+
+
+def _shelf(flank: Floats, half: int, width: float, depth: float, noise: Noise) -> tuple[int, float] | None:
+    """The place and level of the nearest stretch that is level for one and a half widths of the dip."""
+    step = max(1, int(width / 4))
+    smooth = mean_around(flank[: int(half + 60 * width)], step // 2)[half::step]
+    count = max(6, int(1.5 * width / step))
+    if smooth.size <= count:
+        return None
+    moved = np.concatenate(([0.0], np.cumsum(np.abs(np.diff(smooth)))))
+    jitter = 1.6 * count * noise.fine / np.sqrt(step)
+    start = first(moved[count:] - moved[:-count] < 0.12 * depth + jitter, -1)
+    if start < 0:
+        return None
+    return half + (start + 3 * count // 4) * step, float(smooth[start + count // 2 : start + count + 1].mean())

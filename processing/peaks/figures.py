@@ -1,0 +1,127 @@
+"""The apex, widths and area of one peak, from its points as they were sampled.
+
+Each figure is read off a polynomial fitted to a stretch in proportion to the peak's width. That averages noise
+where there are many points and interpolates where there are few, and broadens the peak in neither case.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from eluwatch.processing.injection import Floats
+from eluwatch.processing.peaks.series import first
+
+_FINE = np.linspace(-1, 1, 201)
+_POWERS = np.vander(_FINE, 6, increasing=True)
+_FEWEST_POINTS = 3
+"""With fewer above half height, a width is a guess."""
+
+
+@dataclass(frozen=True)
+class Shape:
+    retention_min: float
+    height: float
+    width_half_min: float | None = None
+    width_5_percent_min: float | None = None
+    width_tangent_min: float | None = None
+    symmetry: float | None = None
+
+
+def measure_shape(time_min: Floats, above: Floats, top: int, sigma: float) -> Shape:
+    """`above` is the signal less its baseline, turned upwards, and has its maximum near index `top`."""
+    height = float(above[top])
+    if above.size < 5 or top in (0, above.size - 1):
+        return Shape(float(time_min[top]), height)
+    # Wider fits are steadier in noise, at a bias that stays far below what the noise would do.
+    spread = float(np.interp(sigma / height, (2e-4, 5e-3), (1.0, 1.8)))
+    halves = [_reach(above[top::-1], height / 2), _reach(above[top:], height / 2)]
+    sides = [
+        float(time_min[top] - time_min[max(top - halves[0], 0)]),
+        float(time_min[min(top + halves[1], above.size - 1)] - time_min[top]),
+    ]
+    retention, height = _apex(time_min, above, top, 0.5 * spread * min(sides), sum(halves))
+    if sigma > 1e-3 * height:
+        top = min(max(int(np.searchsorted(time_min, retention)), 1), above.size - 2)
+        retention, height = _apex(time_min, above, top, 0.25 * spread * sum(sides), sum(halves))
+    if height <= 0 or (above > height / 2).sum() < _FEWEST_POINTS:
+        return Shape(retention, height)
+    flanks = [
+        _Flank(retention - time_min[::-1], above[::-1], above.size - 1 - top, spread),
+        _Flank(time_min - retention, above, top, spread),
+    ]
+    front, back = (flank.crossing(height / 2, side) for flank, side in zip(flanks, sides, strict=True))
+    if front is None or back is None:
+        return Shape(retention, height)
+    pairs = list(zip(flanks, (front, back), strict=True))
+    tangents = [flank.tangent_foot(half) for flank, half in pairs]
+    tangent = tangents[0] + tangents[1] if tangents[0] and tangents[1] else None
+    # At a twentieth of the height the signal must still stand clear of the noise.
+    lead, tail = (flank.crossing(height / 20, half) if height > 20 * sigma else None for flank, half in pairs)
+    if lead is None or tail is None:
+        return Shape(retention, height, front + back, None, tangent)
+    return Shape(retention, height, front + back, lead + tail, tangent, (lead + tail) / (2 * lead))
+
+
+def _reach(flank: Floats, level: float) -> int:
+    """The first point below `level`, or where noise makes the flank cross often, the middle crossing."""
+    below = flank < level
+    reached = first(below, flank.size)
+    return int((~below[: reached + reached // 2 + 1]).sum())
+
+
+def _fit(x: Floats, y: Floats, centre: float, reach: float, degree: int) -> tuple[Floats, Floats]:
+    """A polynomial through the points within `reach` of `centre`, or the nearest few, on a fine grid."""
+    start, end = x.searchsorted((centre - reach, centre + reach)).tolist()
+    if end - start < degree + 1:
+        after = int(x.searchsorted(centre))
+        start = max(0, min(after - (degree + 1) // 2, x.size - degree - 1))
+        end = min(x.size, start + degree + 1)
+    terms = min(degree + 1, end - start)
+    middle, half = (x[start] + x[end - 1]) / 2, (x[end - 1] - x[start]) / 2
+    powers = np.vander((x[start:end] - middle) / half, terms, increasing=True)
+    normal = powers.T @ powers
+    normal.flat[:: terms + 1] += 1e-12
+    return middle + half * _FINE, _POWERS[:, :terms] @ np.linalg.solve(normal, powers.T @ y[start:end])
+
+
+def _apex(time_min: Floats, above: Floats, top: int, reach: float, points: int) -> tuple[float, float]:
+    x, y = _fit(time_min, above, float(time_min[top]), reach, 4 if points > 4 else 2)
+    # A polynomial is least to be trusted at the ends of its stretch.
+    at = 30 + int(y[30:-30].argmax())
+    bend = y[at - 1] - 2 * y[at] + y[at + 1]
+    shift = min(max((y[at - 1] - y[at + 1]) / (2 * bend), -1.0), 1.0) if bend < 0 else 0.0
+    if not 0.5 * above[top] < y[at] < 1.5 * above[top]:
+        return float(time_min[top]), float(above[top])
+    return float(x[at] + shift * (x[1] - x[0])), float(y[at])
+
+
+@dataclass(frozen=True)
+class _Flank:
+    """One side of a peak, against the distance in minutes from the apex."""
+
+    distance: Floats
+    above: Floats
+    top: int
+    spread: float
+
+    def crossing(self, level: float, half_width: float) -> float | None:
+        """Where the flank falls to `level`; None if the peak ends above it."""
+        outer = self.top + _reach(self.above[self.top :], level)
+        if not self.top < outer < self.above.size:
+            return None
+        rough = float(self.distance[outer - 1] + self.distance[outer]) / 2
+        dense = outer - self.top > 16
+        x, y = _fit(self.distance, self.above, rough, 0.25 * self.spread * half_width, 3 if dense else 5)
+        falls = np.flatnonzero((y[:-1] >= level) & (y[1:] < level))
+        if falls.size == 0:
+            return None
+        at = falls[np.abs(x[falls] - rough).argmin()]
+        found = float(x[at] + (x[1] - x[0]) * (y[at] - level) / (y[at] - y[at + 1]))
+        return found if found > 0 else None
+
+    def tangent_foot(self, half_width: float) -> float | None:
+        """Where the tangent at the flank's steepest point meets the baseline."""
+        x, y = _fit(self.distance, self.above, 0.85 * half_width, 0.45 * self.spread * half_width, 5)
+        slopes = (y[2:] - y[:-2]) / (x[2] - x[0])
+        at = 40 + int(slopes[40:-40].argmin())
+        return float(x[at + 1] - y[at + 1] / slopes[at]) if slopes[at] < 0 < min(x[at], y[at + 1]) else None

@@ -1,0 +1,99 @@
+"""Small operations on evenly spaced values, each in time proportional to their number."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eluwatch.processing.injection import Floats
+
+
+def runs(mask: NDArray[np.bool_]) -> list[tuple[int, int]]:
+    """The first and last index of each run of True."""
+    edges = np.flatnonzero(np.diff(np.concatenate(([False], mask, [False]))))
+    return list(zip(edges[::2].tolist(), (edges[1::2] - 1).tolist(), strict=True))
+
+
+def first(mask: NDArray[np.bool_], otherwise: int) -> int:
+    """The index of the first True."""
+    index = int(mask.argmax()) if mask.size else 0
+    return index if mask.size and mask[index] else otherwise
+
+
+def mean_around(values: Floats, half: int) -> Floats:
+    """The mean of each point and `half` on either side; of fewer near the ends, so that slopes are kept."""
+    half = min(half, (values.size - 1) // 2)
+    if half < 1:
+        return values
+    sums = np.concatenate(([0.0], np.cumsum(values - values[0])))
+    length = 2 * half + 1
+    counts = np.arange(1, length - 1, 2)
+    parts = (
+        sums[counts] / counts,
+        (sums[length:] - sums[:-length]) / length,
+        ((sums[-1] - sums[-1 - counts]) / counts)[::-1],
+    )
+    means: Floats = np.concatenate(parts) + values[0]
+    return means
+
+
+def middle(values: Floats) -> float:
+    """The median, or the upper of the two middle values; many times quicker on short arrays."""
+    return float(np.partition(values, values.size // 2)[values.size // 2])
+
+
+def typical_slope(values: Floats, lag: int) -> float:
+    """The baseline's slope per point. Peaks hardly move it, because each rises as well as falls."""
+    lag = max(1, min(lag, values.size - 1))
+    return middle(values[lag:] - values[:-lag]) / lag
+
+
+def trend(values: Floats, window: int) -> Floats:
+    """A curve that follows the baseline's slope, but not peaks much narrower than `window` points."""
+    lag = max(1, window // 24)
+    slopes = np.diff(mean_around(values, lag // 2)[::lag]) / lag
+    count = min(window // lag, slopes.size)
+    medians = np.median(np.lib.stride_tricks.sliding_window_view(slopes, count), axis=1)
+    centres = (np.arange(medians.size) + count / 2) * lag
+    return np.cumsum(np.interp(np.arange(values.size), centres, medians))
+
+
+def turning_points(values: Floats, swing: float) -> tuple[list[int], list[int]]:
+    """The maxima and minima between which the values change by more than `swing`. An end can be one."""
+    steps = np.diff(values)
+    moving = np.flatnonzero(steps)
+    rising = steps[moving] > 0
+    turn = np.flatnonzero(rising[1:] != rising[:-1])
+    places = [0, *((moving[turn] + 1 + moving[turn + 1]) // 2).tolist(), values.size - 1]
+    maxima: list[int] = []
+    minima: list[int] = []
+    high = low = float(values[0])
+    high_at = low_at = direction = 0
+    for place, value in zip(places, values[places].tolist(), strict=True):
+        if value > high:
+            high, high_at = value, place
+        if value < low:
+            low, low_at = value, place
+        if direction >= 0 and value < high - swing:
+            maxima.append(high_at)
+            direction, low, low_at = -1, value, place
+        elif direction <= 0 and value > low + swing:
+            minima.append(low_at)
+            direction, high, high_at = 1, value, place
+    if direction > 0:
+        maxima.append(high_at)
+    elif direction < 0:
+        minima.append(low_at)
+    return maxima, minima
+
+
+def without_spikes(values: Floats, sigma: float) -> Floats:
+    """The values with each lone outlier replaced. The top of even the narrowest peak lifts its neighbours."""
+    padded = np.concatenate((values[3:1:-1], values, values[-3:-5:-1]))
+    padded[1], padded[-2] = values[1], values[-2]
+    near = (padded[1:-3] + padded[3:-1]) / 2
+    far = (padded[:-4] + padded[4:]) / 2
+    jump = np.abs(values - near)
+    apart = np.minimum(np.abs(values - padded[1:-3]), np.abs(values - padded[3:-1]))
+    lone = (jump > 7 * sigma) & (apart > 0.5 * jump) & (np.abs(near - far) < 0.04 * jump + 3 * sigma)
+    lone[1:] &= jump[1:] >= jump[:-1]
+    lone[:-1] &= jump[:-1] >= jump[1:]
+    return np.where(lone, near, values)
