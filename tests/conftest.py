@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from support.runs import Bench, method_from
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
@@ -19,3 +21,9 @@ def corpus():
             pytest.fail(reason)
         pytest.skip(reason)
     return CORPUS
+
+
+@pytest.fixture
+def bench(tmp_path):
+    """Makes a Bench from the text of a method file."""
+    return lambda text: Bench(method_from(tmp_path, text))

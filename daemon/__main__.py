@@ -1,0 +1,3 @@
+from eluwatch.daemon.cli import main
+
+main()

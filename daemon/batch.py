@@ -1,0 +1,79 @@
+"""Files and folders named on the command line, read as one sequence in order of acquisition."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from eluwatch.config import Reading
+from eluwatch.drivers import NotAnExportError, ReadError, find_exports, read, settle_dates
+from eluwatch.processing import Injection
+
+# Every file must be read to learn its time. Spectra beyond this are dropped then, and read again in turn.
+_SPECTRA_KEPT_BYTES = 400_000_000
+
+
+def _natural(path: Path) -> list[tuple[int, str]]:
+    """Sorts `run2` before `run10`, which is the only order that files without a time have."""
+    return [(int(part), "") if part.isdecimal() else (-1, part) for part in re.split(r"(\d+)", str(path).lower())]
+
+
+@dataclass
+class Batch:
+    reading: Reading
+    unreadable: list[ReadError] = field(default_factory=list)
+    ignored: list[Path] = field(default_factory=list)
+    """Files in the folders that are no exports."""
+    _named: set[Path] = field(default_factory=set)
+    _read: list[tuple[Injection, tuple[Path, int] | None]] = field(default_factory=list)
+
+    def list_files(self, paths: Iterable[Path]) -> list[Path]:
+        files: dict[Path, Path] = {}
+        for path in paths:
+            found = [path]
+            if path.is_dir() and path.resolve().suffix.lower() != ".d":
+                try:
+                    found = sorted(find_exports(path), key=_natural)
+                except OSError as error:
+                    self.unreadable.append(ReadError(path, f"the folder cannot be listed ({error.strerror})."))
+                    continue
+            else:
+                self._named.add(path)
+            for file in found:
+                files.setdefault(file.resolve(), file)
+        return list(files.values())
+
+    def read(self, files: Iterable[Path]) -> None:
+        kept_bytes = 0
+        for file in files:
+            try:
+                injections = read(file, self.reading)
+            except ReadError as error:
+                if isinstance(error, NotAnExportError) and file not in self._named:
+                    self.ignored.append(file)
+                else:
+                    self.unreadable.append(error)
+                continue
+            for index, injection in enumerate(injections):
+                kept_bytes += injection.spectra.absorbance_mau.nbytes if injection.spectra else 0
+                if injection.spectra and kept_bytes > _SPECTRA_KEPT_BYTES:
+                    self._read.append((replace(injection, spectra=None), (file, index)))
+                else:
+                    self._read.append((injection, None))
+
+    def __len__(self) -> int:
+        return len(self._read)
+
+    def __iter__(self) -> Iterator[Injection]:
+        """In order of acquisition; injections without a time come last, as they were named."""
+        settled = settle_dates([injection for injection, _ in self._read], self.reading.date_order)
+        entries = zip(settled, (origin for _, origin in self._read), strict=True)
+        for injection, origin in sorted(entries, key=lambda entry: _when(entry[0])):
+            try:
+                yield replace(injection, spectra=read(origin[0], self.reading)[origin[1]].spectra) if origin else injection
+            except ReadError as error:
+                self.unreadable.append(error)
+
+
+def _when(injection: Injection) -> float:
+    return injection.acquired.timestamp() if injection.acquired else float("inf")

@@ -1,0 +1,59 @@
+"""The `eluwatch` command. Each subcommand imports what it needs when it runs, so that help comes at once."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from eluwatch.daemon.commands import alerts, check, demo, history, init, run
+
+app = typer.Typer(
+    help="Checks every HPLC injection as it arrives, and tells the operator what went wrong.",
+    epilog="New here? Try `eluwatch demo`, then `eluwatch check` on one of your own exports.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (check.check, init.init, run.run, history.history, alerts.alerts, demo.demo):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"eluwatch {version('eluwatch')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # Redirected output on Windows has a code page that lacks most scripts.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="eluwatch")
+    except Exception as error:
+        from eluwatch.config import SettingsError
+        from eluwatch.daemon.store import StoreError
+
+        if isinstance(error, SettingsError | StoreError):
+            print(error, file=sys.stderr)
+        else:
+            import traceback
+
+            traceback.print_exc()
+            print("This is a fault in eluwatch itself. Please report the lines above.", file=sys.stderr)
+        sys.exit(2)  # Never 1, which means that a check failed.

@@ -1,0 +1,93 @@
+"""`eluwatch check`: judge exports now, with no set-up, and store nothing."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from eluwatch.daemon.commands import JsonOption, refuse
+
+
+def check(
+    paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Export files, or folders of them.")],
+    method: Annotated[
+        str, typer.Option("--method", "-m", metavar="NAME|FILE", help="A built-in method or a method file.")
+    ] = "general",
+    as_json: JsonOption = False,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="PATH", help="Save pictures: a .png, .svg or .pdf file, or a folder for several."),
+    ] = None,
+    details: Annotated[
+        bool, typer.Option("--details", help="Show every peak and check, also for many injections.")
+    ] = False,
+    date_order: Annotated[
+        str | None, typer.Option(metavar="ORDER", help="day-first or month-first, where the files leave it open.")
+    ] = None,
+    time_zone: Annotated[
+        str | None, typer.Option(metavar="ZONE", help="Where the runs were made, such as Europe/Berlin.")
+    ] = None,
+    encoding: Annotated[
+        str | None, typer.Option(metavar="PAGE", help="The code page of text that is not Unicode, such as cp1251.")
+    ] = None,
+    ri_channel: Annotated[str | None, typer.Option(metavar="NAME", help="The channel that is the RI detector.")] = None,
+) -> None:
+    """Check exports as one sequence, in order of acquisition.
+
+    Exit status: 0 nothing failed; 1 a check failed; 2 something could not be read, or the settings are wrong.
+    """
+    import json
+
+    from pydantic import ValidationError
+
+    from eluwatch.config import Reading, load_method
+    from eluwatch.daemon import terminal
+    from eluwatch.daemon.batch import Batch
+    from eluwatch.daemon.pipeline import Outcome, Pipeline
+    from eluwatch.daemon.wire import injection_json
+    from eluwatch.drivers import ReadError
+
+    settings = load_method(method)
+    try:
+        given = {"date_order": date_order, "time_zone": time_zone, "encoding": encoding, "ri_channel": ri_channel}
+        batch = Batch(Reading.model_validate(given))
+    except ValidationError as error:
+        problem = error.errors()[0]
+        option = str(problem["loc"][0]).replace("_", "-")
+        refuse(f"--{option}: {problem['msg'].removeprefix('Value error, ')}")
+    batch.read(terminal.progress(batch.list_files(paths), "Reading"))
+    if not len(batch) and not batch.unreadable:
+        batch.unreadable += [ReadError(path, "the folder holds no export that eluwatch can read.") for path in paths]
+
+    pipeline = Pipeline("", settings, one_sequence=True)
+    pictures = None
+    if plot is not None:
+        from eluwatch.daemon.plot import Pictures
+
+        pictures = Pictures(plot, several=len(batch) > 1)
+    outcomes = []
+    for injection in terminal.progress(batch, "Checking"):
+        try:
+            outcome = pipeline.process(injection)
+        except Exception as error:  # One odd file must not cost the report on the others.
+            batch.unreadable.append(ReadError(injection.source, f"eluwatch failed on it ({error!r}); please report this."))
+            continue
+        pipeline.commit(outcome)
+        outcomes.append(Outcome(outcome.result, outcome.raised))  # Without its signal, which is large.
+        if pictures and outcome.result:
+            pictures.save(injection, outcome.result)
+    checked = [(outcome.result, outcome.raised) for outcome in outcomes if outcome.result]
+
+    if as_json:
+        unreadable = [{"source": error.source, "message": str(error)} for error in batch.unreadable]
+        injections = [injection_json(result, alerts) for result, alerts in checked]
+        print(json.dumps({"injections": injections, "unreadable": unreadable}, allow_nan=False))
+    else:
+        from eluwatch.daemon.report import print_report
+
+        print_report(checked, batch, settings, details=details)
+    if pictures:
+        terminal.note(pictures.summary())
+    if batch.unreadable or (pictures and pictures.error):
+        raise typer.Exit(2)
+    raise typer.Exit(1 if any(result.verdict == "fail" for result, _ in checked) else 0)
