@@ -51,8 +51,8 @@ def _overlaps(station: Table) -> Iterator[Problem]:
                 elif real.is_relative_to(other) or other.is_relative_to(real):
                     yield Problem(
                         at,
-                        f"{quoted(str(folder))} and {quoted(str(other))} of {quoted(owner)} lie one inside the "
-                        "other, so files would be checked twice. List only one, or put them side by side.",
+                        f"{quoted(str(folder))} and {quoted(str(other))} of {quoted(owner)} lie one inside "
+                        "the other, so files would be checked twice. List one, or put them side by side.",
                     )
             watched.append((real, name_of(instrument)))
             if isinstance(data := station["data_dir"], Path) and _real(data).is_relative_to(real):

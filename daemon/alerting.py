@@ -49,7 +49,8 @@ def follow(
             updated.append(after)
     kinds = dict.fromkeys(check.kind for check in unclaimed.values())
     raised = [
-        _raise(instrument, result, {k: c for k, c in unclaimed.items() if c.kind == kind}, now) for kind in kinds
+        _raise(instrument, result, {k: c for k, c in unclaimed.items() if c.kind == kind}, now)
+        for kind in kinds
     ]
     return Changes(tuple(raised), tuple(updated), tuple(cleared))
 

@@ -15,7 +15,9 @@ _SPECTRA_KEPT_BYTES = 400_000_000
 
 def _natural(path: Path) -> list[tuple[int, str]]:
     """Sorts `run2` before `run10`, which is the only order that files without a time have."""
-    return [(int(part), "") if part.isdecimal() else (-1, part) for part in re.split(r"(\d+)", str(path).lower())]
+    return [
+        (int(part), "") if part.isdecimal() else (-1, part) for part in re.split(r"(\d+)", str(path).lower())
+    ]
 
 
 @dataclass
@@ -35,7 +37,9 @@ class Batch:
                 try:
                     found = sorted(find_exports(path), key=_natural)
                 except OSError as error:
-                    self.unreadable.append(ReadError(path, f"the folder cannot be listed ({error.strerror})."))
+                    self.unreadable.append(
+                        ReadError(path, f"the folder cannot be listed ({error.strerror}).")
+                    )
                     continue
             else:
                 self._named.add(path)
@@ -70,7 +74,11 @@ class Batch:
         entries = zip(settled, (origin for _, origin in self._read), strict=True)
         for injection, origin in sorted(entries, key=lambda entry: _when(entry[0])):
             try:
-                yield replace(injection, spectra=read(origin[0], self.reading)[origin[1]].spectra) if origin else injection
+                yield (
+                    replace(injection, spectra=read(origin[0], self.reading)[origin[1]].spectra)
+                    if origin
+                    else injection
+                )
             except ReadError as error:
                 self.unreadable.append(error)
 

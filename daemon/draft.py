@@ -25,7 +25,9 @@ def main_peaks(channel: Channel) -> list[Peak]:
         and (peak.signal_to_noise is None or peak.signal_to_noise >= _LEAST_SIGNAL_TO_NOISE)
     ]
     largest = sorted(sound, key=lambda peak: -peak.height)[:_MOST_PEAKS]
-    return [peak for peak in sound if peak in largest and peak.height >= _SHARE_OF_TALLEST * largest[0].height]
+    return [
+        peak for peak in sound if peak in largest and peak.height >= _SHARE_OF_TALLEST * largest[0].height
+    ]
 
 
 def best_channel(result: Result) -> Channel | None:
@@ -43,8 +45,8 @@ def best_channel(result: Result) -> Channel | None:
 def draft_method(injection: Injection, result: Result, channel: Channel) -> str:
     peaks = main_peaks(channel)
     lines = [
-        f"# Drafted from the injection {printable(result.sample)}. Its limits leave room around what that run",
-        "# showed. They are a starting point: replace them with those of your monograph or procedure.",
+        f"# Drafted from the injection {printable(result.sample)}. Its limits leave room around what",
+        "# that run showed. They are a starting point: replace them with those of your procedure.",
         'extends = "general"',
         f"channel = {toml_string(channel.name)}",
         "",
@@ -64,7 +66,7 @@ def draft_method(injection: Injection, result: Result, channel: Channel) -> str:
 
 
 def _pattern(sample: str) -> str:
-    """`STD 3` stands for `STD*`. A name that is not plainly a standard's is kept whole: `Mix 3` may be a sample."""
+    """`STD 3` stands for `STD*`. Other names are kept whole: `Mix 3` may be a sample."""
     stem = re.match(r"(?i)(std|standard|sst|cal|ref)[a-z]*(?=[\s_-]*\d|[\s_-]|$)", sample)
     return f"{stem[0]}*" if stem else printable(sample).strip() or "STD*"
 
@@ -124,4 +126,9 @@ def _temperature_lines(injection: Injection) -> list[str]:
         return []
     target_c = round(float(oven.values.mean()), 1)
     tolerance_c = max(1.0, math.ceil(1.5 * float(abs(oven.values - target_c).max())))
-    return ["", "[temperature]", f"target_c = {target_c}", f"tolerance_c = {tolerance_c:.1f}  # plus or minus"]
+    return [
+        "",
+        "[temperature]",
+        f"target_c = {target_c}",
+        f"tolerance_c = {tolerance_c:.1f}  # plus or minus",
+    ]

@@ -1,4 +1,4 @@
-"""One instrument's way from injection to result and alerts, for the service and for `eluwatch check` alike."""
+"""One instrument's way from injection to result and alerts, for the service and `eluwatch check` alike."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -122,7 +122,7 @@ class Pipeline:
             if earlier[index].role == "standard":
                 before = self._sequence_before(earlier[:index], earlier[index])
                 standards = [r for r in (*before, earlier[index]) if r.role == "standard"]
-                # Limits that the method no longer has cannot stand against a sample once it has been retested.
+                # Once retested, limits that the method no longer has cannot stand against a sample.
                 standards = [r for r in standards if r.method_version == standards[-1].method_version]
                 break
         return History(tuple(sequence), self._blanks.get(blank), tuple(standards))

@@ -39,7 +39,8 @@ def chromatogram(injection: Injection, result: Result) -> Figure:
         panel.ticklabel_format(useOffset=False)
         panel.margins(x=0)
     axes[-1].set_xlabel("Time (min)")
-    title = f"{result.sample}: {result.verdict}   ({result.role}, {when(result.acquired)}, method {result.method})"
+    facts = f"{result.role}, {when(result.acquired)}, method {result.method}"
+    title = f"{result.sample}: {result.verdict}   ({facts})"
     figure.suptitle(printable(title), x=0.01, ha="left", fontweight="bold")
     if lines:
         figure.supxlabel("\n".join(lines), x=0.01, ha="left", fontsize=9, color=_BASELINE)
@@ -56,17 +57,28 @@ def _draw_channel(panel: Axes, trace: Trace, channel: Channel) -> None:
         time_min = trace.time_min[inside]
         colour = _NAMED if peak.name else _OTHER
         panel.fill_between(
-            time_min, np.interp(time_min, limits, ends), trace.values[inside], color=colour, alpha=0.35, linewidth=0
+            time_min,
+            np.interp(time_min, limits, ends),
+            trace.values[inside],
+            color=colour,
+            alpha=0.35,
+            linewidth=0,
         )
         panel.plot(limits, ends, color=_BASELINE, linewidth=0.9, marker="|", markersize=6)
-        panel.vlines(limits, ends, np.interp(limits, trace.time_min, trace.values), color=_BASELINE, linewidth=0.6)
+        panel.vlines(
+            limits, ends, np.interp(limits, trace.time_min, trace.values), color=_BASELINE, linewidth=0.6
+        )
         room_min = 0.03 * (channel.end_min - channel.start_min)
-        has_room = len(labelled_min) < _MOST_LABELS and all(abs(peak.retention_min - t) > room_min for t in labelled_min)
+        has_room = len(labelled_min) < _MOST_LABELS and all(
+            abs(peak.retention_min - t) > room_min for t in labelled_min
+        )
         if peak.name or has_room:
             labelled_min.append(peak.retention_min)
             up = peak.height > 0
             panel.annotate(
-                f"{printable(peak.name)}\n{peak.retention_min:.2f}" if peak.name else f"{peak.retention_min:.2f}",
+                f"{printable(peak.name)}\n{peak.retention_min:.2f}"
+                if peak.name
+                else f"{peak.retention_min:.2f}",
                 (peak.retention_min, float(np.interp(peak.retention_min, trace.time_min, trace.values))),
                 xytext=(0, 4 if up else -4),
                 textcoords="offset points",

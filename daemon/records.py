@@ -24,5 +24,7 @@ def open_records(config: Path, instrument: str | None) -> Iterator[Store | None]
         names = [each.name for each in station.instruments]
         # An instrument that has left the station file still has its records.
         if instrument is not None and instrument not in names and not store.count_injections(instrument):
-            refuse(terminal.printable(f"No instrument is called {instrument}. {config} has {', '.join(names)}."))
+            refuse(
+                terminal.printable(f"No instrument is called {instrument}. {config} has {', '.join(names)}.")
+            )
         yield store

@@ -20,7 +20,9 @@ from eluwatch.processing.checks.standing import has_limits
 Checked = Sequence[tuple[Result, Sequence[Alert]]]
 
 _DETAILED_UP_TO = 3
-_SMALL = 0.001  # Unnamed peaks below this share of the tallest are only counted, unless details are asked for.
+_SMALL = (
+    0.001  # Unnamed peaks below this share of the tallest are only counted, unless details are asked for.
+)
 _MOST_PEAKS = 25
 
 
@@ -49,7 +51,9 @@ def print_report(checked: Checked, batch: Batch, method: Method, *, details: boo
 def _summary(results: Sequence[Result], batch: Batch, method: Method) -> str:
     verdicts = Counter(result.verdict for result in results)
     tally = ", ".join(f"{verdicts[v]} {v}" for v in ("fail", "inconclusive", "warn", "pass") if verdicts[v])
-    parts = [f"{count(len(results), 'injection')} checked with method {method.name}{': ' if tally else ''}{tally}."]
+    parts = [
+        f"{count(len(results), 'injection')} checked with method {method.name}{': ' if tally else ''}{tally}."
+    ]
     if batch.unreadable:
         parts.append(f"{len(batch.unreadable)} could not be read.")
     if batch.ignored:
@@ -80,7 +84,15 @@ def _overview(results: Sequence[Result]) -> Table:
     files = [Path(result.source).name for result in results]
     show_files = any(Path(file).stem != result.sample for file, result in zip(files, results, strict=True))
     show_oven = any(result.column_temperature_c is not None for result in results)
-    headers = ["Acquired", "Sample", *["File"] * show_files, "Role", *[">Column\n°C"] * show_oven, "Verdict", "Why"]
+    headers = [
+        "Acquired",
+        "Sample",
+        *["File"] * show_files,
+        "Role",
+        *[">Column\n°C"] * show_oven,
+        "Verdict",
+        "Why",
+    ]
     table = terminal.table(*headers)
     table.columns[0].no_wrap = table.columns[-2].no_wrap = True
     for file, result in zip(files, results, strict=True):
@@ -91,7 +103,9 @@ def _overview(results: Sequence[Result]) -> Table:
             result.role,
             *[_fixed(result.column_temperature_c, 2)] * show_oven,
             state(result.verdict),
-            plain(why([c.id for c in result.checks if c.verdict == result.verdict != "pass" and not c.pending])),
+            plain(
+                why([c.id for c in result.checks if c.verdict == result.verdict != "pass" and not c.pending])
+            ),
         )
     return table
 
@@ -133,7 +147,11 @@ def _against_vendor(peak: Peak) -> str:
 
 
 def _state_of(peak: Peak) -> str:
-    marks = (("clipped", peak.clipped), ("cut", peak.truncated), ("fused", peak.fused_before or peak.fused_after))
+    marks = (
+        ("clipped", peak.clipped),
+        ("cut", peak.truncated),
+        ("fused", peak.fused_before or peak.fused_after),
+    )
     return next((word for word, applies in marks if applies), "")
 
 
@@ -181,8 +199,12 @@ def _print_channel(console: Console, channel: Channel, *, every_peak: bool) -> N
         console.print(table)
     if hidden := len(channel.peaks) - len(shown):
         console.print(f"{count(hidden, 'smaller peak')} not shown; add --details.")
-    if missed := [row for row in channel.vendor_only if abs(row.height or 0.0) >= max(floor, _SMALL * heights[0])]:
-        times = ", ".join(f"{row.retention_min:.2f}" for row in missed[:10]) + (", ..." if len(missed) > 10 else "")
+    if missed := [
+        row for row in channel.vendor_only if abs(row.height or 0.0) >= max(floor, _SMALL * heights[0])
+    ]:
+        times = ", ".join(f"{row.retention_min:.2f}" for row in missed[:10]) + (
+            ", ..." if len(missed) > 10 else ""
+        )
         console.print(f"Only in the vendor's table: {times} min.")
 
 
@@ -194,7 +216,11 @@ def _print_response_lines(console: Console, last: Result) -> None:
         pairs = zip(line.residuals_percent, line.amounts, strict=True)
         residuals = ", ".join(f"{residual:+.1f} ({amount:g})" for residual, amount in pairs)
         table.add_row(
-            plain(line.peak), digits(line.slope, 5), digits(line.intercept), _fixed(line.r_squared, 5), residuals
+            plain(line.peak),
+            digits(line.slope, 5),
+            digits(line.intercept),
+            _fixed(line.r_squared, 5),
+            residuals,
         )
     console.print(table)
     console.print()

@@ -59,7 +59,11 @@ def table(*headers: str) -> Table:
     """A header that starts with `>` is a column of numbers. Cells wrap; none is ever cut."""
     made = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for header in headers:
-        made.add_column(plain_header(header.lstrip(">")), justify="right" if header[:1] == ">" else "left", overflow="fold")
+        made.add_column(
+            plain_header(header.lstrip(">")),
+            justify="right" if header[:1] == ">" else "left",
+            overflow="fold",
+        )
     return made
 
 

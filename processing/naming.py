@@ -56,7 +56,9 @@ def _assign(names: Sequence[NamedPeak], peaks: Sequence[Peak]) -> dict[int, str]
 
 def name_peaks(channel: Channel, method: Method) -> Channel:
     names = _assign(peaks_on(channel.name, method), channel.peaks)
-    peaks = tuple(replace(peak, name=names[i]) if i in names else peak for i, peak in enumerate(channel.peaks))
+    peaks = tuple(
+        replace(peak, name=names[i]) if i in names else peak for i, peak in enumerate(channel.peaks)
+    )
     return replace(channel, peaks=peaks)
 
 

@@ -91,7 +91,7 @@ def main(arguments: list[str]) -> int:
     if task == "demo":
         return run(BIN / "eluwatch", "demo", *rest)
     if task == "test":
-        return run(PYTHON, "-m", "pytest", *(rest or ["-n", "auto"]))
+        return run(PYTHON, "-m", "pytest", *(rest or ["-n", "auto", "--dist", "loadgroup"]))
     if task == "lint":
         return lint()
     return bench(rest) if task == "bench" else 0

@@ -62,5 +62,9 @@ def _delivery(each: dict[str, Any]) -> str:
 
     if each["delivered"]:
         return f"Sent to {each['target']} at {terminal.when(each['delivered'])}."
-    tried = f" after {terminal.count(each['attempts'], 'attempt')}: {each['last_error']}" if each["attempts"] else ""
+    tried = (
+        f" after {terminal.count(each['attempts'], 'attempt')}: {each['last_error']}"
+        if each["attempts"]
+        else ""
+    )
     return f"NOT sent to {each['target']} ({each['state']}){tried}"

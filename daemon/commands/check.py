@@ -16,21 +16,27 @@ def check(
     as_json: JsonOption = False,
     plot: Annotated[
         Path | None,
-        typer.Option(metavar="PATH", help="Save pictures: a .png, .svg or .pdf file, or a folder for several."),
+        typer.Option(
+            metavar="PATH", help="Save pictures: a .png, .svg or .pdf file, or a folder for several."
+        ),
     ] = None,
     details: Annotated[
         bool, typer.Option("--details", help="Show every peak and check, also for many injections.")
     ] = False,
     date_order: Annotated[
-        str | None, typer.Option(metavar="ORDER", help="day-first or month-first, where the files leave it open.")
+        str | None,
+        typer.Option(metavar="ORDER", help="day-first or month-first, where the files leave it open."),
     ] = None,
     time_zone: Annotated[
         str | None, typer.Option(metavar="ZONE", help="Where the runs were made, such as Europe/Berlin.")
     ] = None,
     encoding: Annotated[
-        str | None, typer.Option(metavar="PAGE", help="The code page of text that is not Unicode, such as cp1251.")
+        str | None,
+        typer.Option(metavar="PAGE", help="The code page of text that is not Unicode, such as cp1251."),
     ] = None,
-    ri_channel: Annotated[str | None, typer.Option(metavar="NAME", help="The channel that is the RI detector.")] = None,
+    ri_channel: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The channel that is the RI detector.")
+    ] = None,
 ) -> None:
     """Check exports as one sequence, in order of acquisition.
 
@@ -49,7 +55,12 @@ def check(
 
     settings = load_method(method)
     try:
-        given = {"date_order": date_order, "time_zone": time_zone, "encoding": encoding, "ri_channel": ri_channel}
+        given = {
+            "date_order": date_order,
+            "time_zone": time_zone,
+            "encoding": encoding,
+            "ri_channel": ri_channel,
+        }
         batch = Batch(Reading.model_validate(given))
     except ValidationError as error:
         problem = error.errors()[0]
@@ -57,7 +68,9 @@ def check(
         refuse(f"--{option}: {problem['msg'].removeprefix('Value error, ')}")
     batch.read(terminal.progress(batch.list_files(paths), "Reading"))
     if not len(batch) and not batch.unreadable:
-        batch.unreadable += [ReadError(path, "the folder holds no export that eluwatch can read.") for path in paths]
+        batch.unreadable += [
+            ReadError(path, "the folder holds no export that eluwatch can read.") for path in paths
+        ]
 
     pipeline = Pipeline("", settings, one_sequence=True)
     pictures = None
@@ -70,7 +83,9 @@ def check(
         try:
             outcome = pipeline.process(injection)
         except Exception as error:  # One odd file must not cost the report on the others.
-            batch.unreadable.append(ReadError(injection.source, f"eluwatch failed on it ({error!r}); please report this."))
+            batch.unreadable.append(
+                ReadError(injection.source, f"eluwatch failed on it ({error!r}); please report this.")
+            )
             continue
         pipeline.commit(outcome)
         outcomes.append(Outcome(outcome.result, outcome.raised))  # Without its signal, which is large.

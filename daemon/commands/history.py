@@ -5,7 +5,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from eluwatch.daemon.commands import TABLE_ROWS, ConfigOption, InstrumentOption, JsonOption, LimitOption, refuse
+from eluwatch.daemon.commands import (
+    TABLE_ROWS,
+    ConfigOption,
+    InstrumentOption,
+    JsonOption,
+    LimitOption,
+    refuse,
+)
 
 if TYPE_CHECKING:
     from eluwatch.daemon.store import Store
@@ -15,11 +22,16 @@ def history(
     config: ConfigOption = Path("station.toml"),
     as_json: JsonOption = False,
     instrument: InstrumentOption = None,
-    sample: Annotated[str | None, typer.Option(metavar="TEXT", help="Only samples with this in their name.")] = None,
-    verdict: Annotated[str | None, typer.Option(metavar="WORD", help="Only pass, warn, fail or inconclusive.")] = None,
+    sample: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="Only samples with this in their name.")
+    ] = None,
+    verdict: Annotated[
+        str | None, typer.Option(metavar="WORD", help="Only pass, warn, fail or inconclusive.")
+    ] = None,
     limit: LimitOption = None,
     show: Annotated[
-        int | None, typer.Option(min=1, max=2**62, metavar="ID", help="One injection, with every peak and check.")
+        int | None,
+        typer.Option(min=1, max=2**62, metavar="ID", help="One injection, with every peak and check."),
     ] = None,
     plot: Annotated[
         Path | None, typer.Option(metavar="PATH", help="With --show: save a picture of its stored signal.")
@@ -93,8 +105,12 @@ def _print_table(rows: list[dict[str, Any]], total: int) -> None:
     table = terminal.table(">ID", "Acquired", "Instrument", "Sample", "Role", "Verdict", "Why")
     table.columns[0].no_wrap = table.columns[1].no_wrap = table.columns[5].no_wrap = True
     for row in rows:
-        version = " (replaced)" if row["superseded"] else f" (version {row['version']})" * (row["version"] > 1)
-        unmet = [c["id"] for c in row["checks"] if c["verdict"] == row["verdict"] != "pass" and not c["pending"]]
+        version = (
+            " (replaced)" if row["superseded"] else f" (version {row['version']})" * (row["version"] > 1)
+        )
+        unmet = [
+            c["id"] for c in row["checks"] if c["verdict"] == row["verdict"] != "pass" and not c["pending"]
+        ]
         table.add_row(
             str(row["id"]),
             terminal.when(row["acquired"]),

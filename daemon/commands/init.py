@@ -20,13 +20,17 @@ def init(
     folder: Annotated[
         str, typer.Option(metavar="PATH", help="The export folder that the station file is to watch.")
     ] = "exports",
-    channel: Annotated[str | None, typer.Option(metavar="NAME", help="The channel to draft the method on.")] = None,
+    channel: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The channel to draft the method on.")
+    ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
 ) -> None:
     """Write a commented station file; with --from, a method with peaks and limits."""
     output = output or Path("method.toml" if standard else "station.toml")
     if output.exists() and not force:
-        refuse(f"{output} exists already, and is unchanged. Choose another name with --output, or add --force.")
+        refuse(
+            f"{output} exists already, and is unchanged. Choose another name with --output, or add --force."
+        )
     text, told = _method(standard, channel, output) if standard else _station(folder, output)
     try:
         output.write_text(text, encoding="utf-8")
@@ -60,7 +64,9 @@ def _method(standard: Path, channel_name: str | None, output: Path) -> tuple[str
     except ReadError as error:
         refuse(str(error))
     result = check(injection, load_method("general"))
-    if fault := next((c for c in result.checks if c.verdict in ("fail", "inconclusive") and not c.pending), None):
+    if fault := next(
+        (c for c in result.checks if c.verdict in ("fail", "inconclusive") and not c.pending), None
+    ):
         refuse(printable(f"{standard}: {fault.message} Choose a good injection of a standard."))
     channel = result.channel(channel_name) if channel_name else best_channel(result)
     if channel is None and channel_name:

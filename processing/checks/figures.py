@@ -135,7 +135,9 @@ def _figure(case: Case, named: NamedPeak, key: str, limit: Limit) -> Check:
         detail = " by tangents"
     elif key == "signal_to_noise":
         detail = f" with the noise of the {peak.noise_from}"
-    return judge(id, subject, value, limit, unit=unit, detail=detail, advice=figure.advice, cause=figure.cause)
+    return judge(
+        id, subject, value, limit, unit=unit, detail=detail, advice=figure.advice, cause=figure.cause
+    )
 
 
 def _value(case: Case, named: NamedPeak, peak: Peak, key: str) -> float | None:
@@ -143,7 +145,9 @@ def _value(case: Case, named: NamedPeak, peak: Peak, key: str) -> float | None:
     if key == "resolution" and named.resolution_from:
         other = case.measured.peak(named.resolution_from, named.channel)
         return _resolution(peak, other, tangent) if other and not other.clipped else None
-    value: float | None = getattr(peak, f"{key}_tangent" if tangent and key in ("plates", "resolution") else key)
+    value: float | None = getattr(
+        peak, f"{key}_tangent" if tangent and key in ("plates", "resolution") else key
+    )
     return abs(value) if value is not None and key in ("height", "area") else value
 
 

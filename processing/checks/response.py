@@ -52,16 +52,22 @@ def _line(case: Case, named: NamedPeak, line: ResponseLine | None) -> Iterator[C
             yield not_judged(id, subject, limit, reason, kind="calibration", pending=True)
         elif line is None or line.r_squared is None:
             reason = "fewer than three levels have a sound peak"
-            yield not_judged(id, subject, limit, reason, advice=_ADVICE, kind="calibration", raises_alert=True)
+            yield not_judged(
+                id, subject, limit, reason, advice=_ADVICE, kind="calibration", raises_alert=True
+            )
         elif key == "r_squared":
             detail = f" over {len(line.amounts)} injections"
-            check = judge(id, subject, line.r_squared, limit, detail=detail, advice=_ADVICE, kind="calibration")
+            check = judge(
+                id, subject, line.r_squared, limit, detail=detail, advice=_ADVICE, kind="calibration"
+            )
             yield replace(check, marginal=False)  # Every r² lies within a few per cent of its limit.
         else:
             standards = [point[0] for point in calibration_points(sequence, named, case.method)]
             sizes = [abs(residual) for residual in line.residuals_percent]
             detail = f" in {standards[sizes.index(max(sizes))].label}"
-            yield judge(id, subject, max(sizes), limit, unit="%", detail=detail, advice=_ADVICE, kind="calibration")
+            yield judge(
+                id, subject, max(sizes), limit, unit="%", detail=detail, advice=_ADVICE, kind="calibration"
+            )
 
 
 def _recovery(case: Case, named: NamedPeak, line: ResponseLine | None, nominal: float, limit: Limit) -> Check:

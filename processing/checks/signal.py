@@ -67,7 +67,9 @@ def _clipped(case: Case) -> Check:
         message = f"The top of {which} is clipped at the detector's range, so height and area are too small."
         return _check("clipped", "fail", message, advice, "overload")
     spans = {
-        name: found for name, trace in case.traces.items() if not is_flat(trace) and (found := clipped_spans(trace))
+        name: found
+        for name, trace in case.traces.items()
+        if not is_flat(trace) and (found := clipped_spans(trace))
     }
     if not spans:
         return _check("clipped", "pass", "No signal is clipped.")
@@ -105,7 +107,9 @@ def _length(case: Case) -> Check:
         message = f"{cut}, before {late[0].name} is due at {late[0].retention_min:g} min."
         check = _check("run_length", "fail", message, advice)
     elif not stated and end_min < _USUAL * usual:
-        message = f"The run may be cut short: it ends at {end_min:.2f} min, those before it at {usual:.2f} min."
+        message = (
+            f"The run may be cut short: it ends at {end_min:.2f} min, those before it at {usual:.2f} min."
+        )
         check = _check("run_length", "warn", message, advice, alert=result.role != "blank")
     elif (peak := _large_peak_at_end(case)) is not None:
         message = f"The run may be cut short: it ends at {end_min:.2f} min, inside the peak at "

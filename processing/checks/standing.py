@@ -10,7 +10,8 @@ from eluwatch.processing.result import Check, Result
 def has_limits(method: Method) -> bool:
     """Whether the method asks anything of its standards."""
     return any(
-        named.content_upper_percent or named.limits.model_dump(exclude_none=True, exclude={"carry_over_percent"})
+        named.content_upper_percent
+        or named.limits.model_dump(exclude_none=True, exclude={"carry_over_percent"})
         for named in method.peaks
     )
 

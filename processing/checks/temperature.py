@@ -40,13 +40,17 @@ def checks(case: Case) -> Iterator[Check]:
         furthest = int(np.argmax(np.abs(trace.values - target_c)))
         detail = ""
         if np.ptp(trace.values) > 0:
-            detail = f" at its furthest ({trace.time_min[furthest]:.1f} min; mean {trace.values.mean():.2f} °C)"
+            detail = (
+                f" at its furthest ({trace.time_min[furthest]:.1f} min; mean {trace.values.mean():.2f} °C)"
+            )
         found.append(("temperature", "Column temperature", float(trace.values[furthest]), limit, detail))
     if trace.values.size > 1:
         swing = _decimal(settings.swing_c) if settings.swing_c else 2 * tolerance
         detail = f" ({trace.values.min():.2f} to {trace.values.max():.2f} °C)"
         subject = "The swing of the column temperature within the run"
-        found.append(("temperature_swing", subject, float(np.ptp(trace.values)), Limit.parse(f"<= {swing:f}"), detail))
+        found.append(
+            ("temperature_swing", subject, float(np.ptp(trace.values)), Limit.parse(f"<= {swing:f}"), detail)
+        )
     if not found:
         reason = "there is one reading, and neither the method nor the export gives a target"
         advice = "Set target_c under [temperature] in the method."

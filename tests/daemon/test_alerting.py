@@ -94,7 +94,9 @@ def test_a_failed_bracket_ends_with_the_first_good_standard_of_the_next_sequence
 def restarted(hplc, method):
     outcomes = hplc.outcomes
     hplc.pipeline = Pipeline("HPLC-1", method, clock=lambda: hplc.clock)
-    hplc.pipeline.restore(list(enumerate(o.result for o in outcomes)), hplc.raised, lambda i: outcomes[i].injection)
+    hplc.pipeline.restore(
+        list(enumerate(o.result for o in outcomes)), hplc.raised, lambda i: outcomes[i].injection
+    )
 
 
 def test_a_restart_keeps_the_standing_fault_and_the_blank(bench, tmp_path):

@@ -4,7 +4,9 @@ import pytest
 from eluwatch.processing.response import fit_line
 from support.runs import GLUCOSE, check_of
 
-LIMITS = 'limits = { r_squared = ">= 0.999", residual_percent = "<= 2.0", recovery_percent = "98.0 to 102.0" }\n'
+LIMITS = (
+    'limits = { r_squared = ">= 0.999", residual_percent = "<= 2.0", recovery_percent = "98.0 to 102.0" }\n'
+)
 LEVELS = "".join(f'[[levels]]\nsample = "Cal {n}"\namounts = {{ glucose = {n}.0 }}\n' for n in (1, 2, 4))
 CONTROL = '[[levels]]\nsample = "QC"\namounts = { glucose = 3.0 }\ncheck = true\n'
 
@@ -38,7 +40,9 @@ def test_a_wrong_standard_is_one_calibration_alert(bench):
 
 
 @pytest.mark.parametrize(("height", "recovery", "verdict"), [(30.3, 101, "pass"), (28.5, 95, "fail")])
-def test_a_check_standard_is_judged_by_its_recovery_and_leaves_the_line_alone(bench, height, recovery, verdict):
+def test_a_check_standard_is_judged_by_its_recovery_and_leaves_the_line_alone(
+    bench, height, recovery, verdict
+):
     hplc, results = calibrated(bench, (10, 20, 40))
     result = hplc.inject("QC", (5.0, height)).result
     check = check_of(result, "recovery_percent:glucose")

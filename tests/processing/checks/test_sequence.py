@@ -9,7 +9,11 @@ from support.runs import GLUCOSE, check_of, ids, sigma_for
 
 RSD = "area_rsd_percent:glucose"
 WITH_RSD = GLUCOSE + 'limits = { area_rsd_percent = "<= 2.0" }\n'
-PUBLISHED_RSD_MAX = {102.0: (0.41, 0.59, 0.73, 0.85), 102.5: (0.52, 0.74, 0.92, 1.06), 103.0: (0.62, 0.89, 1.10, 1.27)}
+PUBLISHED_RSD_MAX = {
+    102.0: (0.41, 0.59, 0.73, 0.85),
+    102.5: (0.52, 0.74, 0.92, 1.06),
+    103.0: (0.62, 0.89, 1.10, 1.27),
+}
 
 
 def standards(hplc, *heights):
@@ -20,7 +24,9 @@ def test_rsd_max_gives_the_pharmacopoeial_table():
     for upper, row in PUBLISHED_RSD_MAX.items():
         for n, published in zip((3, 4, 5, 6), row, strict=True):
             assert round(rsd_max(upper, n), 2) == published
-            assert rsd_max(upper, n) == pytest.approx(0.349 * (upper - 100) * n**0.5 / stats.t.ppf(0.95, n - 1))
+            assert rsd_max(upper, n) == pytest.approx(
+                0.349 * (upper - 100) * n**0.5 / stats.t.ppf(0.95, n - 1)
+            )
 
 
 def test_rsd_waits_for_five_replicates_and_takes_in_a_sixth(bench):

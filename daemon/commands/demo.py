@@ -1,0 +1,205 @@
+"""`eluwatch demo`: the real service, watching what a virtual chromatograph exports."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from eluwatch.daemon.commands import refuse
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+    from eluwatch.daemon.store import Store
+    from eluwatch.processing import Injection
+
+_PATIENCE_S = 60
+
+_STATION = """\
+data_dir = "data"
+
+[web]
+port = {port}
+
+[[instruments]]
+name = "HPLC-1"
+method = "sugars.toml"
+folders = ["exports/hplc-1"]
+incomplete_after_s = 2
+"""
+
+_SUGARS = """\
+name = "Sugars and acids"
+
+[suitability]
+replicates = 3
+
+[temperature]
+target_c = 55.0
+tolerance_c = 1.0
+
+[[peaks]]
+name = "glucose"
+retention_min = 9.4
+limits = { plates = ">= 5000", symmetry = "0.8 to 1.8", area_rsd_percent = "<= 2.0" }
+
+[[peaks]]
+name = "lactate"
+retention_min = 12.9
+limits = { resolution = ">= 2.0" }
+"""
+
+
+@dataclass(frozen=True)
+class _Export:
+    injection: "Injection"
+    folder: str
+    cut_short: bool = False
+
+
+def _sugars() -> Iterator[str | _Export]:
+    """A night's sequence: what to say, and what the data system exports."""
+    from eluwatch.simulators import Chromatograph
+
+    hplc = Chromatograph(seed=1)
+
+    def run(sample: str, amount: float = 1.0, cut_short: bool = False, **changes: float) -> _Export:
+        return _Export(hplc.inject(sample, amount, **changes).injection, "hplc-1", cut_short)
+
+    yield "The sequence starts well."
+    yield from (run("Blank", 0), run("STD 1"), run("STD 2"))
+    yield "A fitting works loose, and the peaks begin to tail."
+    yield from (run("STD 3", tailing=2.1), run("Batch 101", 0.9, tailing=2.1), run("STD 4", tailing=2.2))
+    yield "The operator has had one message, tightens the fitting, and starts the standards again."
+    yield from (run("STD 5"), run("STD 6"), run("STD 7"), run("Batch 101", 0.9))
+    yield "Someone leaves the oven door ajar, and then shuts it."
+    yield from (run("Batch 102", 1.1, temperature_c=52.6), run("Batch 103"))
+    yield "The network drops while a file is being exported."
+    yield run("Batch 104", cut_short=True)
+
+
+def demo(
+    folder: Annotated[
+        Path | None,
+        typer.Option(
+            "--dir", metavar="FOLDER", help="Keep the settings, exports and results in this folder."
+        ),
+    ] = None,
+) -> None:
+    """Watch a virtual chromatograph whose sequence goes wrong. Needs no instrument and no set-up."""
+    import tempfile
+
+    if folder is None:
+        with tempfile.TemporaryDirectory(prefix="eluwatch-demo-", ignore_cleanup_errors=True) as scratch:
+            _play(Path(scratch))
+        print("To keep its files and look through them: eluwatch demo --dir FOLDER")
+        print("To check an export of your own:          eluwatch check FILE")
+        return
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        refuse(f"{folder} is in use already. Name a new or empty folder.")
+    _play(folder)
+    station, exports, method = folder / "station.toml", folder / "exports" / "hplc-1", folder / "sugars.toml"
+    print(f'Try these:\n  eluwatch history --config "{station}"\n  eluwatch alerts --config "{station}"')
+    print(f'  eluwatch check "{exports}" --method "{method}" --plot "{folder / "pictures"}"')
+
+
+def _play(folder: Path) -> None:
+    import socket
+
+    from eluwatch.config import load_station
+    from eluwatch.daemon import terminal
+    from eluwatch.daemon.logs import logging_to
+    from eluwatch.daemon.service import Service
+
+    with socket.socket() as probe:  # A free port, since a real service may be running on the usual one.
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    try:
+        (folder / "exports" / "hplc-1").mkdir(parents=True)
+        (folder / "station.toml").write_text(_STATION.format(port=port), encoding="utf-8")
+        (folder / "sugars.toml").write_text(_SUGARS, encoding="utf-8")
+    except OSError as error:
+        refuse(f"{folder} could not be written to: {error.strerror}.")
+    station, console = load_station(folder / "station.toml"), terminal.console()
+    with logging_to(station.data_dir, screen=False), Service(station) as service:
+        service.wait_until_watching()
+        console.print(
+            "A virtual chromatograph exports to a folder, one run a second, and the service watches it."
+        )
+        screen = _Screen(console, service.store)
+        for step in _sugars():
+            if isinstance(step, str):
+                console.print(terminal.plain("\n"), terminal.plain(step, "bold"), sep="\n")
+            else:
+                _export(step, folder / "exports", screen.injections + 1)
+                screen.await_news()
+        injections, alerts = service.store.count_injections(), service.store.count_alerts()
+    console.print(f"\nThe service recorded {injections} injections and raised {alerts} alerts.")
+
+
+def _export(step: _Export, exports: Path, number: int) -> None:
+    from eluwatch.simulators import write_shimadzu
+
+    name = f"{number:02d} {step.injection.sample}.txt"
+    if step.cut_short:
+        whole = write_shimadzu(step.injection, exports / name).read_bytes()
+        (exports / name).unlink()
+        (exports / step.folder / name).write_bytes(whole[: len(whole) // 3])
+    else:
+        write_shimadzu(step.injection, exports / step.folder / name)
+
+
+class _Screen:
+    """Prints what the service records, as it appears in the store."""
+
+    def __init__(self, console: "Console", store: "Store") -> None:
+        self._console = console
+        self._store = store
+        self._states: dict[str, str] = {}
+        self.injections = 0
+
+    def await_news(self) -> None:
+        import time
+
+        deadline = time.monotonic() + _PATIENCE_S
+        while (self._store.count_injections(), self._store.count_alerts()) == (
+            self.injections,
+            len(self._states),
+        ):
+            if time.monotonic() > deadline:
+                refuse(f"The service has not taken up the file within {_PATIENCE_S} s.")
+            time.sleep(0.05)
+        if new := self._store.count_injections() - self.injections:
+            self.injections += new
+            for row in reversed(self._store.injections_json(limit=new)):
+                self._print_injection(row)
+        for alert in reversed(self._store.alerts_json()):
+            if self._states.get(alert["id"]) != alert["state"]:
+                self._states[alert["id"]] = alert["state"]
+                self._print_alert(alert)
+
+    def _print_injection(self, row: dict[str, Any]) -> None:
+        from rich.text import Text
+
+        from eluwatch.daemon import terminal
+
+        unmet = [c for c in row["checks"] if c["verdict"] == row["verdict"] != "pass" and not c["pending"]]
+        why = f"  {unmet[0]['message'].partition('. ')[0].rstrip('.')}." if unmet else ""
+        start = f"  {terminal.when(row['acquired'])[-5:]}  {row['sample']:<12}"
+        self._console.print(Text.assemble(start, terminal.state(row["verdict"]), why))
+
+    def _print_alert(self, alert: dict[str, Any]) -> None:
+        from rich.panel import Panel
+
+        from eluwatch.daemon import terminal
+
+        if alert["state"] == "open":
+            title = f"ALERT: {alert['kind']}"
+            message = terminal.plain(alert["message"])
+            self._console.print(
+                Panel(message, title=title, title_align="left", border_style="red", width=100)
+            )
+        else:
+            self._console.print(terminal.plain(f"         The {alert['kind']} alert has cleared.", "green"))
