@@ -1,0 +1,26 @@
+"""What a channel's name and unit say about it, in any format."""
+
+import re
+
+from eluwatch.processing.injection import Detector
+
+_RI = re.compile(r"(?<![a-z])(d?ri|rid\d*[a-z]?|[a-zµμ]?riu)(?![a-z])|refra[ck]t", re.IGNORECASE)
+_UV = re.compile(r"(?<![a-z])(uv|pda|spd|(dad|vwd|mwd)\d*[a-z]?)(?![a-z])|absorb", re.IGNORECASE)
+_ABSORBANCE = re.compile(r"[muµμ]?au|m?abs\w*", re.IGNORECASE)
+_WAVELENGTH = re.compile(r"sig=(\d{3}(?:\.\d+)?)|(?<![\d.])(\d{3}(?:\.\d+)?) ?nm", re.IGNORECASE)
+_FLUORESCENCE = re.compile(r"(?<![a-z])(fld|ex|em)(?![a-z])|fluor", re.IGNORECASE)
+
+BAR_PER_UNIT = {"bar": 1.0, "mpa": 10.0, "kpa": 0.01, "psi": 0.0689476, "kgf/cm2": 0.980665}
+
+
+def wavelength_in(name: str) -> float | None:
+    found = None if _FLUORESCENCE.search(name) else _WAVELENGTH.search(name)
+    return float(found[1] or found[2]) if found else None
+
+
+def detector_of(name: str, unit: str = "") -> Detector:
+    if _RI.search(name) or _RI.search(unit):
+        return "ri"
+    if _UV.search(name) or _ABSORBANCE.fullmatch(unit) or wavelength_in(name):
+        return "uv"
+    return "unknown"

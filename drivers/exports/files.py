@@ -1,0 +1,74 @@
+"""Which files and folders may be exports, going by their names alone."""
+
+import os
+import re
+from pathlib import Path
+
+_EXPORT_SUFFIXES = {".txt", ".asc", ".csv", ".tsv", ".cdf", ".aia", ".ch", ".uv", ".d", ".arw"}
+# Hidden files, the locks of office programs, copies under way, and what Windows keeps at the top of a drive.
+_PASSING = re.compile(
+    r"\..*|~\$.*|.*(\.tmp|\.part|\.partial|\.filepart|\.crdownload|~)|\$recycle\.bin|system volume information",
+    re.IGNORECASE | re.DOTALL,
+)
+# ChemStation rewrites its audit trail and registers whenever somebody opens a run, so those do not count.
+_PART_OF_RUN = re.compile(r".*\.(ch|uv)|run\.log|acq\.txt|report\.txt|.*\d\d\.csv", re.IGNORECASE | re.DOTALL)
+
+
+def is_run_folder(path: Path) -> bool:
+    """Whether this is an Agilent `.D` folder, also when it is named as `.` from within."""
+    return os.path.abspath(path).lower().endswith(".d") and os.path.isdir(path)  # noqa: PTH100, PTH112
+
+
+def looks_like_export(path: Path | str) -> bool:
+    """Whether a file of this name deserves a message when it is empty or cannot be opened."""
+    path = Path(path)
+    return path.suffix.lower() in _EXPORT_SUFFIXES and not _PASSING.fullmatch(path.name)
+
+
+def export_files(path: Path | str) -> list[Path]:
+    """The files whose content makes up one export, in a fixed order. OSError if a folder cannot be listed."""
+    path = Path(path)
+    if not is_run_folder(path):
+        return [path]
+    with os.scandir(path) as entries:
+        names = [entry.name for entry in entries if entry.is_file()]
+    wanted = (name for name in names if _PART_OF_RUN.fullmatch(name) and not _PASSING.fullmatch(name))
+    return [path / name for name in sorted(wanted, key=lambda name: (name.lower(), name))]
+
+
+def find_exports(folder: Path | str) -> list[Path]:
+    """Everything under `folder` that is worth reading, sorted; a `.D` folder is one item.
+
+    Raises OSError if `folder` cannot be listed. A subfolder that cannot be listed is returned as an item, so
+    that `read` says what is wrong with it.
+    """
+    folder = Path(folder)
+    if is_run_folder(folder):
+        return [folder]
+    found: list[Path] = []
+    pending, seen = [folder], {folder.resolve()}
+    while pending:
+        current = pending.pop()
+        try:
+            with os.scandir(current) as listing:
+                entries = sorted(listing, key=lambda entry: entry.name)
+        except OSError as error:
+            if current == folder:
+                raise
+            if not isinstance(error, FileNotFoundError):
+                found.append(current)
+            continue
+        for entry in entries:
+            if _PASSING.fullmatch(entry.name):
+                continue
+            path = current / entry.name
+            try:
+                if entry.is_file() or (entry.is_dir() and is_run_folder(path)):
+                    found.append(path)
+                # A link may lead back to a folder above it.
+                elif entry.is_dir() and (real := path.resolve()) not in seen:
+                    seen.add(real)
+                    pending.append(path)
+            except OSError:
+                found.append(path)
+    return sorted(found)
