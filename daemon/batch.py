@@ -7,7 +7,7 @@ from pathlib import Path
 
 from eluwatch.config import Reading
 from eluwatch.drivers import NotAnExportError, ReadError, find_exports, read, settle_dates
-from eluwatch.processing import Injection
+from eluwatch.processing import Injection, Remark
 
 # Every file must be read to learn its time. Spectra beyond this are dropped then, and read again in turn.
 _SPECTRA_KEPT_BYTES = 400_000_000
@@ -72,15 +72,20 @@ class Batch:
         """In order of acquisition; injections without a time come last, as they were named."""
         settled = settle_dates([injection for injection, _ in self._read], self.reading.date_order)
         entries = zip(settled, (origin for _, origin in self._read), strict=True)
+        first_source: dict[str, str] = {}
         for injection, origin in sorted(entries, key=lambda entry: _when(entry[0])):
+            if injection.identity in first_source:
+                first = Path(first_source[injection.identity]).name
+                again = Remark("again", f"This is the same run as {first}. The sequence counts it once.")
+                injection = replace(injection, remarks=(*injection.remarks, again))
+            first_source.setdefault(injection.identity, injection.source)
             try:
-                yield (
-                    replace(injection, spectra=read(origin[0], self.reading)[origin[1]].spectra)
-                    if origin
-                    else injection
-                )
+                if origin:
+                    injection = replace(injection, spectra=read(origin[0], self.reading)[origin[1]].spectra)
             except ReadError as error:
                 self.unreadable.append(error)
+            else:
+                yield injection
 
 
 def _when(injection: Injection) -> float:

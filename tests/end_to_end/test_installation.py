@@ -1,4 +1,4 @@
-"""Installed outside the checkout. The dependencies are borrowed from this environment, so nothing is fetched."""
+"""Installed outside the checkout, with dependencies borrowed from this environment: nothing is fetched."""
 
 import json
 import os

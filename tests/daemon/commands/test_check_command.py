@@ -100,10 +100,13 @@ def test_a_named_file_that_is_no_export_and_a_folder_without_any_are_errors(expo
         assert (done.status, [each["source"] for each in done.json["unreadable"]]) == (2, [str(path)])
 
 
-def test_a_file_named_twice_or_copied_is_no_second_replicate(export, exports):
+def test_a_file_named_twice_or_copied_is_no_second_replicate(export, exports, method):
+    method.write_text(METHOD.replace('plates = ">= 2000"', 'area_rsd_percent = "<= 2.0"'))
     path = export("STD 1")
-    (exports / "STD 1 - Copy.txt").write_bytes(path.read_bytes())
-    assert len(eluwatch("check", exports, path, "--json").json["injections"]) == 1
+    (exports / "copy.txt").write_bytes(path.read_bytes())
+    _, second = eluwatch("check", exports, path, "--method", method, "--json").json["injections"]
+    assert "The sequence counts it once" in second["notes"][0]
+    assert any("1 of 5 replicates" in check["message"] for check in second["checks"])
 
 
 @pytest.mark.parametrize(
