@@ -57,8 +57,9 @@ def _render(_: WrappedLogger, level: str, entry: EventDict) -> str:
 def logging_to(data_dir: Path, *, screen: bool = True) -> Iterator[None]:
     """Sends the process's log to a rotating file in `data_dir`, and to standard error if `screen`."""
     handlers: list[logging.Handler] = [
+        # Opened at the first line, when the service has made the folder and has it to itself.
         logging.handlers.RotatingFileHandler(
-            data_dir / LOG_FILE, maxBytes=_FILE_BYTES, backupCount=_OLD_FILES, encoding="utf-8"
+            data_dir / LOG_FILE, maxBytes=_FILE_BYTES, backupCount=_OLD_FILES, encoding="utf-8", delay=True
         )
     ]
     # A Windows program without a console has no standard error.

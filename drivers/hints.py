@@ -4,7 +4,6 @@ import os
 import re
 import sys
 import threading
-from collections.abc import Callable
 from pathlib import Path, PurePosixPath
 
 import structlog
@@ -66,11 +65,10 @@ def is_network_share(folder: Path) -> bool:
 
 
 class Hints(events.FileSystemEventHandler):
-    """The paths under one folder that events have named. `wake` is called on watchdog's thread."""
+    """The paths under one folder that events have named."""
 
-    def __init__(self, folder: Path, wake: Callable[[], None]) -> None:
+    def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._wake = wake
         self._lock = threading.Lock()
         self._changed: set[Path] = set()
         self._unclosed: set[Path] = set()
@@ -86,13 +84,13 @@ class Hints(events.FileSystemEventHandler):
             return False
         return all(emitter.is_alive() for emitter in observer.emitters)
 
-    def listen(self) -> None:
-        """Starts listening, unless it already does, and to the folder that now has this name."""
+    def listen(self) -> bool:
+        """Listens to the folder that now has this name. Whether it has only just begun to."""
         try:
             status = self._folder.stat()
             inode = (status.st_dev, status.st_ino)
             if self.listening and inode == self._inode:
-                return
+                return False
             self.close()
             self._observer, self._inode = Observer(), inode
             self._observer.schedule(self, str(self._folder), recursive=True, event_filter=_WANTED)
@@ -105,6 +103,8 @@ class Hints(events.FileSystemEventHandler):
                 log.warning(
                     "The folder sends no events and is polled", folder=str(self._folder), cause=str(error)
                 )
+            return False
+        return True
 
     def close(self) -> None:
         observer, self._observer = self._observer, None
@@ -128,7 +128,9 @@ class Hints(events.FileSystemEventHandler):
 
             # Sharing for reading and deleting only, which Windows refuses while anybody writes.
             try:
-                handle = _winapi.CreateFile(str(file), _winapi.GENERIC_READ, 5, 0, _winapi.OPEN_EXISTING, 0, 0)
+                handle = _winapi.CreateFile(
+                    str(file), _winapi.GENERIC_READ, 5, 0, _winapi.OPEN_EXISTING, 0, 0
+                )
             except OSError as error:
                 return error.winerror == _SHARING_VIOLATION
             _winapi.CloseHandle(handle)
@@ -142,11 +144,11 @@ class Hints(events.FileSystemEventHandler):
         with self._lock:
             self._changed.update(path for path in (source, target) if path is not None)
             if event.event_type == events.EVENT_TYPE_EVENTS_LOST:
+                self._changed.add(self._folder)
                 self._unclosed.clear()
             elif event.event_type == events.EVENT_TYPE_MODIFIED:
                 # Only Linux also reports the closing.
                 if sys.platform == "linux":
                     self._unclosed.add(source)
-            elif event.event_type != events.EVENT_TYPE_ATTRIB:
+            else:
                 self._unclosed.discard(source)
-        self._wake()

@@ -143,9 +143,13 @@ class Store:
         query = select(files.c.path, files.c.signature).where(files.c.instrument == instrument)
         return {row.path: row.signature for row in self._rows(query)}
 
-    def has_content(self, instrument: str, sha256: str) -> bool:
-        """Whether a result was recorded from this content. A file that was only remembered does not count."""
-        return self._count(results, [results.c.sha256 == sha256, results.c.instrument == instrument]) > 0
+    def count_content(self, instrument: str, sha256: str) -> int:
+        """How many results were recorded from this content. One file can hold several injections."""
+        return self._count(results, [results.c.sha256 == sha256, results.c.instrument == instrument])
+
+    def was_announced(self, alert_id: str) -> bool:
+        """Whether a message about the alert has been addressed to anybody, delivered yet or not."""
+        return self._count(messages, [messages.c.alert_id == alert_id]) > 0
 
     def state(self, instrument: str, key: str) -> Any:
         """None when nothing has been kept under the key."""

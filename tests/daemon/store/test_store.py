@@ -88,9 +88,9 @@ def test_a_result_keeps_where_it_came_from(store):
     assert expected.items() <= stored.items()
     assert [store.injection_json(id) for id in (result_id, result_id + 1, 10**30)] == [stored, None, None]
     assert store.injection(result_id).traces[0].values.tolist() == [0.0, 1.5, 51.2, 1.25, 0.0]
-    assert store.has_content("HPLC-1", "ab" * 32)
-    assert not store.has_content("HPLC-2", "ab" * 32)
-    assert not store.has_content("HPLC-1", "cd" * 32)
+    assert store.count_content("HPLC-1", "ab" * 32) == 1
+    assert not store.count_content("HPLC-2", "ab" * 32)
+    assert not store.count_content("HPLC-1", "cd" * 32)
     with pytest.raises(StoreError, match="does not hold"):
         store.injection(result_id + 1)
 
@@ -224,7 +224,7 @@ def test_files_and_states_keep_their_latest_value_for_each_instrument(store):
             tx.set_state(instrument, "key", value)
     assert store.known_files("HPLC-1") == {"a.txt": "new"}
     assert [store.state(name, "key") for name in ("HPLC-1", "HPLC-2", "HPLC-3")] == ["new", "other", None]
-    assert not store.has_content("HPLC-1", "ab" * 32)
+    assert not store.count_content("HPLC-1", "ab" * 32)
 
 
 def test_the_services_queries_and_the_pages_use_an_index(store):
@@ -232,7 +232,7 @@ def test_the_services_queries_and_the_pages_use_an_index(store):
         result_id = write_everything(tx)
     asked = []
     event.listen(store._database._engine, "before_cursor_execute", lambda *call: asked.append(call[2:4]))
-    store.has_content("STD 1", "ab")
+    store.count_content("STD 1", "ab")
     store.recent_results("STD 1", 50)
     store.injection(result_id)
     store.live_alerts("STD 1")

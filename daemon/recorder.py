@@ -1,0 +1,133 @@
+"""What one instrument's service writes to the store, and which of it the operator is told."""
+
+from collections.abc import Callable, Iterator, Sequence
+from datetime import UTC, datetime
+
+import structlog
+
+from eluwatch.config import Instrument, Target
+from eluwatch.daemon import alerting
+from eluwatch.daemon.alert import Alert
+from eluwatch.daemon.pipeline import HISTORY_LENGTH, Outcome, Pipeline
+from eluwatch.daemon.store import Store, Transaction
+from eluwatch.processing import Injection
+
+log = structlog.get_logger("eluwatch")
+
+_Message = tuple[Alert, str, str]
+"""The alert that it is about, its title and its body."""
+
+
+def _body(alert: Alert, *more: str) -> str:
+    source = [f"File: {alert.source}"] if alert.source and alert.kind != "input" else []
+    return "\n\n".join([alert.message, *more, *source])
+
+
+class Recorder:
+    """The pipeline moves on only after the store has, so whatever raises here can simply be tried again."""
+
+    def __init__(
+        self,
+        instrument: Instrument,
+        store: Store,
+        targets: Sequence[Target],
+        wake_courier: Callable[[], None],
+    ) -> None:
+        self._instrument = instrument
+        self._store = store
+        self._targets = targets
+        self._wake_courier = wake_courier
+        self._log = log.bind(instrument=instrument.name)
+        self._alerts = {alert.id: alert for alert in store.live_alerts(instrument.name)}
+        self._pipeline = Pipeline(instrument.name, instrument.method)
+        results = store.recent_results(instrument.name, HISTORY_LENGTH)
+        self._pipeline.restore(results, list(self._alerts.values()), store.injection)
+        self.last_before_start = store.injection(results[-1][0]) if results else None
+
+    def record(
+        self, injection: Injection, sha256: str, also: Callable[[Transaction], None], *, notify: bool
+    ) -> None:
+        """Checks and stores one injection. What `also` writes is committed with it."""
+        outcome = self._pipeline.process(injection)
+        result, instrument = outcome.result, self._instrument
+        assert result is not None
+        messages = list(self._messages(outcome)) if notify else []
+        with self._store.transaction() as transaction:
+            now = datetime.now(UTC)
+            id = transaction.add_result(instrument.name, injection, result, instrument.method, sha256, now)
+            self._save(transaction, outcome, messages, id)
+            also(transaction)
+        self._log.info(f"{result.label}: {result.verdict}", role=result.role, id=id, file=result.source)
+        self._commit(outcome, messages)
+
+    def standing_faults(self) -> list[str]:
+        """The keys of the files and folders that have an open alert."""
+        return [key for alert in self._alerts.values() if alert.kind == "input" for key in alert.faults]
+
+    def fault(self, key: str, *, source: str, title: str, message: str, notify: bool = True) -> None:
+        name = self._instrument.name
+        outcome = self._pipeline.fault(
+            key, source=source, title=f"{name}: {title}", message=f"{name}: {message}"
+        )
+        messages = list(self._messages(outcome)) if notify else []
+        if notify and not outcome.raised and self._targets:
+            standing = (alert for alert in self._alerts.values() if key in alert.faults)
+            untold = [alert for alert in standing if not self._store.was_announced(alert.id)]
+            messages = [(alert, f"{name}: {title}", f"{name}: {message}") for alert in untold]
+        self._apply(outcome, messages)
+
+    def mended(self, key: str) -> None:
+        outcome = self._pipeline.mended(key)
+        self._apply(outcome, list(self._messages(outcome)))
+
+    def _apply(self, outcome: Outcome, messages: list[_Message]) -> None:
+        if outcome.raised or outcome.cleared or messages:
+            with self._store.transaction() as transaction:
+                self._save(transaction, outcome, messages, None)
+            self._commit(outcome, messages)
+
+    def _messages(self, outcome: Outcome) -> Iterator[_Message]:
+        for alert in (*outcome.cleared, *outcome.updated):
+            if alert.cleared is None:
+                repeated = alert.occurrences > self._alerts[alert.id].occurrences
+                if repeated and not self._store.was_announced(alert.id):
+                    yield self._still_standing(alert, outcome)
+                continue
+            # A value that hovers at its limit can reopen its alert unannounced, so it is not yet called over.
+            # Nor is it when the hovering ends in a plain failure.
+            worse = alert in outcome.updated and any(new.kind == alert.kind for new in outcome.raised)
+            if not alert.hovering and not worse and self._store.was_announced(alert.id):
+                yield alert, f"Cleared: {alert.title}", f"This alert has cleared. It read:\n\n{alert.message}"
+        for alert in outcome.raised:
+            yield alert, alert.title, _body(alert)
+
+    def _still_standing(self, alert: Alert, outcome: Outcome) -> _Message:
+        """In the words and figures of the injection that has just repeated the fault."""
+        assert outcome.result is not None
+        afresh = alerting.follow(alert.instrument, outcome.result, (), (), alert.raised).raised
+        today = next((each for each in afresh if each.kind == alert.kind), alert)
+        return alert, today.title, _body(today, f"The fault is not new. It was first seen in {alert.source}.")
+
+    def _save(
+        self, transaction: Transaction, outcome: Outcome, messages: list[_Message], result_id: int | None
+    ) -> None:
+        for alert in (*outcome.updated, *outcome.cleared):
+            transaction.save_alert(alert)
+        for alert in outcome.raised:
+            transaction.save_alert(alert, raised_by=result_id)
+        now = datetime.now(UTC)
+        for alert, title, body in messages:
+            transaction.enqueue(alert.id, title, body, self._targets, now, cleared=alert.cleared is not None)
+
+    def _commit(self, outcome: Outcome, messages: list[_Message]) -> None:
+        self._pipeline.commit(outcome)
+        for alert in (*outcome.raised, *outcome.updated, *outcome.cleared):
+            self._alerts[alert.id] = alert
+            if alert.cleared and not alert.hovering:
+                del self._alerts[alert.id]
+        for alert in outcome.cleared:
+            log.info(f"Cleared: {alert.title}")
+        for alert in outcome.raised:
+            log.warning(f"ALERT {alert.message}")
+        if messages:
+            self._wake_courier()

@@ -1,0 +1,107 @@
+"""The running service: a worker for each instrument, the courier, the rescans and the web address."""
+
+import threading
+import time
+from contextlib import ExitStack
+from datetime import UTC
+from importlib.metadata import version
+from typing import Self
+
+import structlog
+from apscheduler.executors.debug import DebugExecutor
+from apscheduler.schedulers.background import BackgroundScheduler
+
+from eluwatch.config import SettingsError, Station
+from eluwatch.daemon import web
+from eluwatch.daemon.delivery import Courier, check_targets
+from eluwatch.daemon.lock import sole_use_of
+from eluwatch.daemon.store import Store
+from eluwatch.daemon.worker import Worker
+
+_FINISH_S = 30.0
+
+log = structlog.get_logger("eluwatch")
+
+
+def _all_set(events: list[threading.Event], timeout_s: float) -> bool:
+    deadline = time.monotonic() + timeout_s
+    return all(event.wait(max(0.0, deadline - time.monotonic())) for event in events)
+
+
+class Service:
+    """Runs on its own threads for the length of a `with` block::
+
+        with Service(load_station("station.toml")) as service:
+            service.wait_for_first_scan()
+            print(service.url, service.store.count_injections())
+
+    Entering raises SettingsError or StoreError, and leaves nothing running, if the station cannot be served.
+    Where the log goes is the caller's choice: see `logs.logging_to`.
+    """
+
+    url: str
+    store: Store
+
+    def __init__(self, station: Station) -> None:
+        self._station = station
+        self._workers: list[Worker] = []
+        self._running = ExitStack()
+
+    def __enter__(self) -> Self:
+        station = self._station
+        if problems := check_targets(station.notify):
+            raise SettingsError(*problems)
+        with ExitStack() as stack:
+            stack.enter_context(sole_use_of(station.data_dir))
+            listener = stack.enter_context(web.listen(station.web.port))
+            self.url = f"http://{web.HOST}:{listener.getsockname()[1]}"
+            self.store = stack.enter_context(Store.open(station))
+            courier = Courier(self.store, station.notify)
+            self._workers = [
+                Worker(each, self.store, station.notify, courier.wake) for each in station.instruments
+            ]
+
+            log.info(f"eluwatch {version('eluwatch')} is at {self.url}", data=str(station.data_dir))
+            if not station.notify:
+                log.warning("Alerts are recorded, but nobody is told: the station file has no [[notify]]")
+            stack.callback(log.info, "Stopped")
+            stack.callback(courier.stop)
+            courier.start()
+            stack.enter_context(web.serving(web.create_app(self.store, self._problems), listener))
+            stack.callback(self._stop_workers)
+            # A job only sets a flag, so it runs on the scheduler's own thread, and however late.
+            scheduler = BackgroundScheduler(timezone=UTC, executors={"default": DebugExecutor()})
+            for worker in self._workers:
+                worker.start()
+                scheduler.add_job(
+                    worker.rescan, "interval", seconds=worker.instrument.rescan_s, misfire_grace_time=None
+                )
+            scheduler.start()
+            stack.callback(scheduler.shutdown)
+            self._running = stack.pop_all()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._running.close()
+
+    def wait_until_watching(self, timeout_s: float = 60.0) -> bool:
+        """Waits until a file that arrives counts as new. False if that takes longer."""
+        return _all_set([worker.watching for worker in self._workers], timeout_s)
+
+    def wait_for_first_scan(self, timeout_s: float = 60.0) -> bool:
+        """Waits until what lay in the folders has been recorded. False if that takes longer."""
+        return _all_set([worker.caught_up for worker in self._workers], timeout_s)
+
+    def _problems(self) -> list[str]:
+        return [
+            f"{worker.instrument.name}: {worker.problem or 'the first search is under way.'}"
+            for worker in self._workers
+            if worker.problem or not worker.watching.is_set()
+        ]
+
+    def _stop_workers(self) -> None:
+        deadline = time.monotonic() + _FINISH_S
+        for worker in self._workers:
+            worker.stop()
+        for worker in self._workers:
+            worker.join(max(0.0, deadline - time.monotonic()))

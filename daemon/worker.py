@@ -1,0 +1,145 @@
+"""One instrument's thread: look at its folders, read what is due, record it in order."""
+
+import threading
+import time
+from collections.abc import Callable, Sequence
+
+import structlog
+
+from eluwatch.config import Instrument, Target
+from eluwatch.daemon.faults import Faults
+from eluwatch.daemon.inheritance import Inheritance
+from eluwatch.daemon.intake import Intake
+from eluwatch.daemon.recorder import Recorder
+from eluwatch.daemon.store import Store, StoreError
+from eluwatch.drivers.watcher import STILL_S, Sighting, Watcher
+
+_TICK_S = 0.1
+_GATHER_S = 1.0
+"""How long the queue waits for files that are still coming in, which may have been acquired earlier."""
+_LONGEST_PAUSE_S = 10.0
+
+log = structlog.get_logger("eluwatch")
+
+
+class Worker:
+    def __init__(
+        self,
+        instrument: Instrument,
+        store: Store,
+        targets: Sequence[Target],
+        wake_courier: Callable[[], None],
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self.instrument = instrument
+        self.watching = threading.Event()
+        """From now on, a file that arrives is new."""
+        self.caught_up = threading.Event()
+        """What lay in the folders at the start has been recorded, or found unreadable for now."""
+        self.problem: str | None = None
+        """Why nothing is being recorded."""
+        self._clock = clock
+        self._log = log.bind(instrument=instrument.name)
+        known = store.known_files(instrument.name)
+        self._watchers = [
+            Watcher(each, known, poll=instrument.poll, clock=clock) for each in instrument.folders
+        ]
+        recorder = Recorder(instrument, store, targets, wake_courier)
+        self._faults = Faults(recorder, self._watchers, clock)
+        self._inheritance = Inheritance(instrument.name, store, known)
+        self._intake = Intake(instrument, store, recorder, self._faults, self._inheritance, clock)
+        self._backlog: set[Sighting] = set()
+        self._gathering_since: float | None = None
+        self._rescan = threading.Event()
+        self._rescan.set()
+        self._stopping = threading.Event()
+        # A daemon thread, so that a share that never answers cannot keep the process alive.
+        self._thread = threading.Thread(target=self._run, name=f"watch {instrument.name}", daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def rescan(self) -> None:
+        """Asks for a full search of the folders. Any thread may call this."""
+        self._rescan.set()
+
+    def stop(self) -> None:
+        """Asks it to finish the injection in hand."""
+        self._stopping.set()
+
+    def join(self, timeout_s: float) -> None:
+        if self._thread.is_alive():
+            self._thread.join(timeout_s)
+        if self._thread.is_alive():
+            self._log.warning("Gave up waiting for the file in hand; it is checked at the next start")
+            return
+        for watcher in self._watchers:
+            watcher.close()
+
+    def _run(self) -> None:
+        pause_s = 0.0
+        while not self._stopping.wait(pause_s):
+            try:
+                self.step()
+            except Exception as error:
+                ours = not isinstance(error, StoreError)
+                problem = f"eluwatch itself failed ({type(error).__name__})." if ours else str(error)
+                if problem != self.problem:
+                    self._log.error(f"Files wait, and will be tried again. {problem}", exc_info=ours)
+                self.problem, pause_s = problem, min(_LONGEST_PAUSE_S, max(0.5, 2 * pause_s))
+            else:
+                if self.problem:
+                    self._log.info("Recording again")
+                self.problem, pause_s = None, _TICK_S
+
+    def step(self) -> None:
+        """Everything that can be done now, on the caller's thread."""
+        self._look()
+        now = self._clock()
+        due = [(watcher, each) for watcher in self._watchers for each in watcher.due()]
+        for watcher, sighting in due:
+            if self._stopping.is_set():
+                return
+            self._intake.offer(watcher, sighting)
+            self._backlog.discard(sighting)
+        if self._intake and not self._is_gathering(now):
+            while not self._stopping.is_set() and self._intake.take_next():
+                pass
+        self._faults.review()
+        if not self._intake:
+            self._gathering_since = None
+            if not self.caught_up.is_set() and not any(
+                each in self._backlog for watcher in self._watchers for each in watcher.pending.values()
+            ):
+                self._backlog.clear()
+                self.caught_up.set()
+
+    def _is_gathering(self, now: float) -> bool:
+        if self._gathering_since is None:
+            self._gathering_since = now
+        coming = any(now < watcher.last_arrival + STILL_S for watcher in self._watchers)
+        return coming and now - self._gathering_since < _GATHER_S
+
+    def _look(self) -> None:
+        if rescan := self._rescan.is_set():
+            self._rescan.clear()
+        for watcher in self._watchers:
+            watcher.look(rescan=rescan)
+            if old := self._inheritance.take_stock(watcher):
+                self._log.info(
+                    "Files that were here before the first start are recorded without notifications",
+                    files=old,
+                    folder=str(watcher.folder),
+                )
+        if not self.watching.is_set():
+            for watcher in self._watchers:
+                self._backlog.update(watcher.pending.values())
+                doing = (
+                    "Waiting for the folder"
+                    if watcher.trouble
+                    else "Polling"
+                    if watcher.polling
+                    else "Watching"
+                )
+                self._log.info(f"{doing} {watcher.folder}", method=self.instrument.method.name)
+            self.watching.set()

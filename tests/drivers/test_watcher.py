@@ -1,0 +1,120 @@
+"""The watcher on real folders, with the operating system's real events."""
+
+import os
+import shutil
+import sys
+from contextlib import closing
+from pathlib import PurePosixPath
+
+import pytest
+
+from eluwatch.drivers.hints import is_remote_mount
+from eluwatch.drivers.watcher import Watcher
+from support.service import until
+
+
+@pytest.fixture
+def watcher(tmp_path):
+    (tmp_path / "exports").mkdir()
+    with closing(Watcher(tmp_path / "exports", {}, poll=False)) as watcher:
+        watcher.look(rescan=True)
+        assert not watcher.polling
+        yield watcher
+
+
+def sighted(watcher, path):
+    """Without any rescan."""
+    return until(lambda: watcher.look() or watcher.pending.get(path), 20)
+
+
+def test_events_find_a_file_in_a_new_subfolder_and_a_change_to_it(watcher):
+    path = watcher.folder / "2026" / "March" / "run.txt"
+    path.parent.mkdir(parents=True)
+    path.write_text("first")
+    sighted(watcher, path)
+    [first] = until(watcher.due)
+    watcher.settle(first)
+    path.write_text("second")
+    assert sighted(watcher, path).signature != first.signature
+
+
+def test_events_find_a_change_inside_a_d_folder(watcher):
+    run = watcher.folder / "run.D"
+    run.mkdir()
+    (run / "RID1A.ch").write_bytes(b"first")
+    sighted(watcher, run)
+    [first] = until(watcher.due)
+    watcher.settle(first)
+    (run / "DAD1A.ch").write_bytes(b"second")
+    sighted(watcher, run)
+    assert list(watcher.pending) == [run]
+
+
+def test_watching_goes_on_in_a_folder_that_was_deleted_and_made_again(watcher):
+    shutil.rmtree(watcher.folder)
+    until(lambda: watcher.look() or watcher.trouble)
+    watcher.folder.mkdir()
+    until(lambda: watcher.look() or not (watcher.trouble or watcher.polling))
+    (watcher.folder / "run.txt").write_text("run")
+    assert sighted(watcher, watcher.folder / "run.txt")
+
+
+def test_a_folder_that_is_moved_away_is_missed_without_a_rescan(watcher):
+    watcher.folder.rename(watcher.folder.with_name("away"))
+    assert isinstance(until(lambda: watcher.look() or watcher.trouble, 20), FileNotFoundError)
+
+
+@pytest.mark.skipif(sys.platform not in ("linux", "win32"), reason="this system does not tell")
+def test_a_file_is_held_open_until_its_writer_closes_it(watcher):
+    path = watcher.folder / "run.txt"
+    with path.open("wb", buffering=0) as stream:
+        stream.write(b"begun")
+        until(lambda: watcher.held_open(sighted(watcher, path)), 20)
+    assert until(lambda: not watcher.held_open(sighted(watcher, path)), 20)
+
+
+def test_a_rescan_finds_what_sent_no_event_and_old_files_never_turn_new(tmp_path):
+    folder, now = tmp_path / "share", [0.0]
+    (folder / "old").mkdir(parents=True)
+    watcher = Watcher(folder, {}, poll=True, clock=lambda: now[0])
+    (folder / "old" / "run.txt").write_text("run")
+    watcher.look(rescan=True)
+    assert watcher.due() == []
+    now[0] += 1
+    [sighting] = watcher.due()
+    watcher.settle(sighting)
+    for source, target in ((folder / "old", tmp_path / "away"), (tmp_path / "away", folder / "old")):
+        source.rename(target)
+        watcher.look(rescan=True)
+        assert watcher.pending == {}
+
+
+def test_a_file_that_grows_unannounced_is_not_due(tmp_path):
+    now = [0.0]
+    watcher = Watcher(tmp_path, {}, poll=True, clock=lambda: now[0])
+    (tmp_path / "run.txt").write_text("begun")
+    watcher.look(rescan=True)
+    now[0] += 1
+    os.truncate(tmp_path / "run.txt", 100)
+    assert watcher.due() == []
+
+
+MOUNTS = """\
+/dev/sda1 / ext4 rw 0 0
+//server/lab /mnt/QC\\040lab cifs rw 0 0
+/dev/sdb1 /mnt/QC\\040lab/local xfs rw 0 0
+server:/hplc /srv/hplc nfs4 rw 0 0
+"""
+
+
+@pytest.mark.parametrize(
+    ("folder", "remote"),
+    [
+        ("/mnt/QC lab/exports", True),
+        ("/mnt/QC lab/local/x", False),
+        ("/srv/hplc", True),
+        ("/srv/hplc2", False),
+    ],
+)
+def test_a_share_is_known_by_its_innermost_mount(folder, remote):
+    assert is_remote_mount(PurePosixPath(folder), MOUNTS) is remote
