@@ -122,9 +122,7 @@ class Intake:
         settled: dict[str, Iterator[Injection]] = {}
         for kind in {arrival.format for arrival in queue}:
             headers = [header for arrival in queue if arrival.format == kind for header in arrival.headers]
-            # What these files prove goes before what was learned: Windows' regional settings can change.
-            learned = None if any(each.date_order for each in headers) else self._date_orders.get(kind)
-            settled[kind] = iter(settle_dates(headers, self._instrument.date_order or learned))
+            settled[kind] = iter(self._with_dates_settled(kind, headers))
         times = {}
         for arrival in queue:
             arrival.settled = list(islice(settled[arrival.format], len(arrival.headers)))
@@ -132,6 +130,15 @@ class Intake:
             times[arrival] = acquired.timestamp() if acquired else math.inf
         queue.sort(key=lambda each: (times[each], each.sighting.written, each.sighting.path))
         self._queue, self._sorted = deque(queue), True
+
+    def _with_dates_settled(self, kind: str, headers: list[Injection]) -> list[Injection]:
+        # What these files prove goes before what was learned: Windows' regional settings can change.
+        learned = None if any(each.date_order for each in headers) else self._date_orders.get(kind)
+        try:
+            return settle_dates(headers, self._instrument.date_order or learned)
+        except Exception:  # One odd date must not stop the queue. An open date keeps its note.
+            self._log.exception("A fault in eluwatch itself; please report it")
+            return headers
 
     def _patience_s(self, arrival: Arrival) -> float:
         usual = self._usual.get(arrival.format)

@@ -51,7 +51,6 @@ class Worker:
         self._backlog: set[Sighting] = set()
         self._gathering_since: float | None = None
         self._rescan = threading.Event()
-        self._rescan.set()
         self._stopping = threading.Event()
         # A daemon thread, so that a share that never answers cannot keep the process alive.
         self._thread = threading.Thread(target=self._run, name=f"watch {instrument.name}", daemon=True)

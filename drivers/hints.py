@@ -4,6 +4,7 @@ import os
 import re
 import sys
 import threading
+import time
 from pathlib import Path, PurePosixPath
 
 import structlog
@@ -29,6 +30,7 @@ _WANTED: list[type[events.FileSystemEvent]] = [
     events.DirDeletedEvent,
     events.EventsLostEvent,
 ]
+_REFUSED_FOR_S = 60.0
 _DRIVE_REMOTE = 4
 _SHARING_VIOLATION = 32
 
@@ -74,7 +76,7 @@ class Hints(events.FileSystemEventHandler):
         self._unclosed: set[Path] = set()
         self._observer: BaseObserver | None = None
         self._inode: tuple[int, int] | None = None
-        self._refused = False
+        self._refused_at: float | None = None
 
     @property
     def listening(self) -> bool:
@@ -86,6 +88,8 @@ class Hints(events.FileSystemEventHandler):
 
     def listen(self) -> bool:
         """Listens to the folder that now has this name. Whether it has only just begun to."""
+        if self._refused_at is not None and time.monotonic() - self._refused_at < _REFUSED_FOR_S:
+            return False
         try:
             status = self._folder.stat()
             inode = (status.st_dev, status.st_ino)
@@ -95,14 +99,13 @@ class Hints(events.FileSystemEventHandler):
             self._observer, self._inode = Observer(), inode
             self._observer.schedule(self, str(self._folder), recursive=True, event_filter=_WANTED)
             self._observer.start()
-            self._refused = False
+            self._refused_at = None
         except OSError as error:
             self.close()
-            if not self._refused and os.path.isdir(self._folder):  # noqa: PTH112 - this one never raises
-                self._refused = True
-                log.warning(
-                    "The folder sends no events and is polled", folder=str(self._folder), cause=str(error)
-                )
+            if not isinstance(error, FileNotFoundError) and os.path.isdir(self._folder):  # noqa: PTH112
+                if self._refused_at is None:
+                    log.warning(f"{self._folder} sends no events and is polled", cause=str(error))
+                self._refused_at = time.monotonic()
             return False
         return True
 

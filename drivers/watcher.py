@@ -76,7 +76,7 @@ class Watcher:
         self.trouble: OSError | None = None
         """Why the folder cannot be listed."""
         self.trouble_since = 0.0
-        self.last_arrival = -STILL_S + clock()
+        self.last_arrival = clock() - STILL_S
         """When an export last became pending."""
         # Nothing is ever forgotten: after a share has looked empty for a moment, its old files are not new.
         self._known = {Path(path): signature for path, signature in known.items()}
@@ -84,6 +84,7 @@ class Watcher:
         self._clock = clock
         self._hints = Hints(folder)
         self._named: set[Path] = set()
+        self._searched = False
         self._looked = self._rested = clock()
 
     def close(self) -> None:
@@ -98,7 +99,7 @@ class Watcher:
             else:
                 self._named.add(export)
         now = self._clock()
-        if rescan:
+        if rescan or not self._searched:
             self._search(everything=True)
         elif now >= self._rested:
             if now - self._looked >= _POLL_S:
@@ -123,7 +124,7 @@ class Watcher:
         self.polling = not self._hints.listening
 
     def _search(self, *, everything: bool) -> None:
-        started = self._clock()
+        started, self._searched = self._clock(), True
         if everything:
             self._tune_in()
         named, self._named = self._named, set()

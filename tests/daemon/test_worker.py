@@ -343,3 +343,27 @@ def test_a_bug_on_one_file_is_reported_and_the_file_is_checked_at_the_next_start
     assert "ZeroDivisionError" in message.body
     lab.start().wait()
     assert (lab.samples, states(lab)) == (["Batch 2", "Batch 1"], [("input", "cleared")])
+
+
+def test_a_file_of_two_injections_goes_on_where_the_service_stopped(lab, monkeypatch):
+    both = [lab.hplc.inject(sample).injection for sample in ("Batch 1", "Batch 2")]
+    monkeypatch.setattr(intake, "read", lambda path, reading: both)
+    lab.start()
+    (lab.folder / "two runs.txt").write_text("two runs")
+    sql(lab, "CREATE TRIGGER worn BEFORE INSERT ON files BEGIN SELECT RAISE(FAIL, 'worn'); END")
+    with pytest.raises(StoreError):
+        lab.wait()
+    assert lab.samples == ["Batch 1"]
+    sql(lab, "DROP TRIGGER worn")
+    lab.start().wait()
+    assert lab.samples == ["Batch 1", "Batch 2"]
+
+
+def test_a_value_that_hovers_at_its_limit_is_one_message_and_one_when_it_is_plainly_over(lab):
+    lab.start()
+    for number, tailing in enumerate([1.83, 1.79, 1.83, 1.79, 1.2]):
+        assert len(lab.messages) == min(number, 1)
+        lab.export(f"STD {number}", tailing=tailing)
+        lab.wait()
+    assert [each["verdict"] for each in lab.injections] == ["fail", "pass", "fail", "pass", "pass"]
+    assert [message.clearing for message in lab.messages] == [False, True]

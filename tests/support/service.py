@@ -83,7 +83,9 @@ def command(config):
 class Running:
     """`eluwatch run`, from when it answers /healthz. Leaving the block stops it and expects status 0."""
 
-    def __init__(self, config):
+    def __init__(self, config, *, echo=True):
+        """With `echo`, the log is printed at the end, where pytest shows it after a failure."""
+        self._echo = echo
         self._config = config
         self._output = config.with_name("output.log")
 
@@ -106,7 +108,8 @@ class Running:
                 assert "Traceback" not in self.output
         finally:
             self.kill()
-            print(self.output)
+            if self._echo:
+                print(self.output)
 
     def _address(self):
         assert self.process.poll() is None, self.output
