@@ -127,6 +127,8 @@ def _inherited_roles(chain: list[Document]) -> list[list[str]]:
 
 def _own_problems(document: Document) -> list[Problem]:
     problems = list(shared_patterns(document.values.get("roles")))
+    if not document.values:  # As a failed save leaves it. Taken for `general`, it would pass every standard.
+        problems.append(Problem((), 'the file holds no settings. Restore it, or write extends = "general".'))
     if "sec" in document.values:
         text = "molecular masses by size exclusion are not in this version. Remove [sec] and its keys."
         problems.append(Problem(("sec",), text))

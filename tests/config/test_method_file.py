@@ -1,6 +1,6 @@
 import pytest
 
-from eluwatch.config import Method, load_method
+from eluwatch.config import Method, SettingsError, load_method
 from support.settings_files import GLUCOSE, problems, written
 
 
@@ -132,3 +132,9 @@ def test_a_limit_that_could_never_be_judged_is_refused(tmp_path, method, limit, 
     assert f"line 4: limits.{limit}" in problem
     assert "cannot be judged without" in problem
     assert getattr(method(text + enough).peaks[0].limits, limit).low == 1
+
+
+def test_an_emptied_file_is_not_taken_for_a_method_without_limits(tmp_path):
+    (tmp_path / "sugars.toml").write_text("")
+    with pytest.raises(SettingsError, match=r"sugars\.toml: the file holds no settings"):
+        load_method(tmp_path / "sugars.toml")

@@ -39,7 +39,7 @@ def oven(*readings_c):
 
 def method_from(folder, text):
     path = folder / "method.toml"
-    path.write_text(text, encoding="utf-8")
+    path.write_text(text or 'extends = "general"', encoding="utf-8")
     return load_method(path)
 
 
