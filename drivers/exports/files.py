@@ -7,11 +7,14 @@ from pathlib import Path
 _EXPORT_SUFFIXES = {".txt", ".asc", ".csv", ".tsv", ".cdf", ".aia", ".ch", ".uv", ".d", ".arw"}
 # Hidden files, the locks of office programs, copies under way, and what Windows keeps at the top of a drive.
 _PASSING = re.compile(
-    r"\..*|~\$.*|.*(\.tmp|\.part|\.partial|\.filepart|\.crdownload|~)|\$recycle\.bin|system volume information",
+    r"\..*|~\$.*|.*(\.tmp|\.part|\.partial|\.filepart|\.crdownload|~)"
+    r"|\$recycle\.bin|system volume information",
     re.IGNORECASE | re.DOTALL,
 )
 # ChemStation rewrites its audit trail and registers whenever somebody opens a run, so those do not count.
-_PART_OF_RUN = re.compile(r".*\.(ch|uv)|run\.log|acq\.txt|report\.txt|.*\d\d\.csv", re.IGNORECASE | re.DOTALL)
+_PART_OF_RUN = re.compile(
+    r".*\.(ch|uv)|run\.log|acq\.txt|.*report.*\.txt|.*\d\d\.csv|dad\d\.csv", re.IGNORECASE | re.DOTALL
+)
 
 
 def is_run_folder(path: Path) -> bool:

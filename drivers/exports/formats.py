@@ -9,7 +9,7 @@ from typing import Protocol
 
 from eluwatch.config import Reading
 from eluwatch.drivers.errors import IncompleteError, NotAnExportError, ReadError
-from eluwatch.drivers.exports import shimadzu
+from eluwatch.drivers.exports import agilent, andi, foreign, shimadzu, table
 from eluwatch.drivers.exports.source import Source
 from eluwatch.processing import Injection, Remark
 
@@ -23,7 +23,13 @@ class Format(Protocol):
 
 
 # The first that recognises a file reads it, so the least particular comes last.
-FORMATS: tuple[Format, ...] = (shimadzu,)
+FORMATS: tuple[Format, ...] = (
+    agilent,
+    andi,
+    shimadzu,
+    foreign,
+    table,
+)
 
 _KNOWN = "eluwatch reads Shimadzu text exports, Agilent .D folders, ANDI .cdf files and plain tables."
 

@@ -9,9 +9,9 @@ from eluwatch.config import Role
 from eluwatch.drivers.errors import ReadError
 from eluwatch.drivers.exports.channels import BAR_PER_UNIT, detector_of
 from eluwatch.drivers.exports.dates import with_date
-from eluwatch.drivers.exports.shimadzu_sections import Section, number, split_sections
+from eluwatch.drivers.exports.shimadzu_sections import Section, split_sections
 from eluwatch.drivers.exports.source import UNFINISHED_LINE, Source
-from eluwatch.drivers.exports.text import shown
+from eluwatch.drivers.exports.text import number, shown
 from eluwatch.processing.injection import Detector, Floats, Injection, Remark, Spectra, Trace, VendorPeak
 
 _OPENING = re.compile(

@@ -1,7 +1,6 @@
 """The layout of a Shimadzu text export: `[Title]`, then named values, then perhaps rows of numbers."""
 
 import csv
-import math
 import re
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from eluwatch.drivers.exports.source import Source
-from eluwatch.drivers.exports.text import shown
+from eluwatch.drivers.exports.text import number, shown
 from eluwatch.processing.injection import Floats
 
 # A spreadsheet that saves the export again pads every line, and may quote.
@@ -18,14 +17,6 @@ _ROWS_FOLLOW = re.compile(r'\n"?R\.Time ?\(min\)[^\n]*')
 _PADDING = re.compile(r"[\t,; ]+$", re.MULTILINE)
 # With commas for both jobs: the time always has decimals, so its comma is the first.
 _SPLIT_TIME = re.compile(r"^(-?\d+),(\d+),", re.MULTILINE)
-
-
-def number(text: str) -> float | None:
-    try:
-        value = float(text.replace(",", "."))
-    except ValueError:
-        return None
-    return value if math.isfinite(value) else None
 
 
 @dataclass(frozen=True)

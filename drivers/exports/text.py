@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import locale
+import math
 import re
 import sys
 
@@ -64,6 +65,15 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, str | None]:
         # A transfer in text mode doubles the carriage return.
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.lstrip("\ufeff").removesuffix("\x1a"), guessed
+
+
+def number(text: str) -> float | None:
+    """With a point or a comma for the decimal mark."""
+    try:
+        value = float(text.replace(",", "."))
+    except ValueError:
+        return None
+    return value if math.isfinite(value) else None
 
 
 def shown(text: str) -> str:

@@ -1,0 +1,223 @@
+"""ChemStation's binary files: a `.ch` holds one trace, a `.uv` the spectra.
+
+rainbow unpacks the values. Its whole-file readers are not used, because they spread the points of a file that
+is cut short over the full run time, and round wavelengths to whole nanometres.
+"""
+
+import io
+import re
+import struct
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from eluwatch.drivers.errors import ReadError
+from eluwatch.drivers.exports.channels import detector_of, wavelength_in
+from eluwatch.drivers.exports.source import Source
+from eluwatch.drivers.exports.text import decode
+from eluwatch.processing.injection import Floats, Remark, Spectra, Trace
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """Offsets in the header of one version."""
+
+    holds_spectra: bool
+    wide_text: bool
+    data: int
+    scale: int
+    unit: int
+    signal: int = 0
+
+
+_LAYOUTS = {
+    "30": _Layout(False, False, data=0x400, scale=0x284, unit=0x244, signal=0x254),
+    "130": _Layout(False, True, data=0x1800, scale=0x127C, unit=0x104C, signal=0x1075),
+    "179": _Layout(False, True, data=0x1800, scale=0x127C, unit=0x104C, signal=0x1075),
+    "31": _Layout(True, False, data=0x200, scale=0x13E, unit=0x146),
+    "131": _Layout(True, True, data=0x1000, scale=0xC0D, unit=0xC15),
+}
+_VERSION = re.compile(rb"\x02(30|31|81)|\x03(130|131|179|181)")
+_VIAL, _DATA_END, _COUNT, _SPAN = 0xFE, 0x104, 0x116, 0x11A
+_ESCAPE = 0x8000
+_SPECTRUM_HEADER = struct.Struct("<HHI3H8x")
+_INDEX_TAG = b"\x44\0"
+_BLOCK = 512
+
+
+def version_of(head: bytes) -> str | None:
+    found = _VERSION.match(head)
+    return (found[1] or found[2]).decode() if found else None
+
+
+def channel_name(signal: str) -> str | None:
+    """`DAD1A` for each way in which ChemStation writes it: `DAD1 A, Sig=…`, `DAD A, Sig=…`, `dad1A`."""
+    found = re.match(r"([A-Z]{3})(\d?) ?([A-Z])(?:,|$)", signal.strip().upper())
+    return f"{found[1]}{found[2] or 1}{found[3]}" if found else None
+
+
+@dataclass
+class SignalFile:
+    source: Source
+    """The export that it is part of, which is what messages name."""
+    path: Path
+    remarks: list[Remark] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self._data = self.path.read_bytes()
+        self._version = version_of(self._data) or ""
+        if len(self._data) < 4 or not self._data[:_BLOCK].strip(b"\0"):
+            raise self.source.cut_short(f"{self.path.name} is empty")
+        if self._version not in _LAYOUTS:
+            kind = f"version {self._version}" if self._version else "a version"
+            reason = (
+                f"{self.path.name} is of {kind} that eluwatch does not read. Export the run as AIA (.cdf)."
+            )
+            raise ReadError(self.source.path, reason)
+        self._layout = _LAYOUTS[self._version]
+        if len(self._data) <= self._layout.data:
+            raise self.source.cut_short(f"{self.path.name} ends before its first point")
+
+    def _text(self, offset: int) -> str:
+        raw = self._data[offset + 1 :][: self._data[offset] * (2 if self._layout.wide_text else 1)]
+        if self._layout.wide_text:
+            return raw.decode("utf-16-le", errors="replace").strip("\0 ")
+        return decode(raw, self.source.reading.encoding)[0].strip("\0 ")
+
+    @property
+    def holds_spectra(self) -> bool:
+        return self._layout.holds_spectra
+
+    @property
+    def sample(self) -> str:
+        return self._text(0x35A if self._layout.wide_text else 0x18)
+
+    @property
+    def acquired(self) -> str:
+        return self._text(0x957 if self._layout.wide_text else 0xB2)
+
+    @property
+    def unit(self) -> str:
+        return self._text(self._layout.unit)
+
+    @property
+    def vial(self) -> str:
+        (number,) = struct.unpack_from(">h", self._data, _VIAL)
+        written = self._text(0xFD7) if self._layout.wide_text else ""
+        return written or (str(number) if number > 0 else "")
+
+    def _scaled(self, counts: Floats) -> Floats:
+        (scale,) = struct.unpack_from(">d", self._data, self._layout.scale)
+        if not 1e-15 < abs(scale) < 1e9:
+            raise self.source.damaged(f"{self.path.name} has no usable scale ({scale:g})")
+        return np.asarray(counts * scale)
+
+    def _doubt(self, evidence: str) -> None:
+        message = f"{self.path.name} {evidence}, so it may be damaged or cut short. Copy the run again."
+        self.remarks.append(Remark("signal", message, doubtful=True))
+
+    def _require_end_mark(self) -> None:
+        """The file states no number of points: only the mark after its last record shows that it is whole."""
+        body = self._data[self._layout.data :]
+        words = np.frombuffer(body, ">u2", len(body) // 2).tolist()
+        at = 0
+        while at < len(words) and words[at] >> 8 == 0x10:
+            count, at = words[at] & 0xFF, at + 1
+            if _ESCAPE not in words[at : at + count]:
+                at += count
+                continue
+            for _ in range(count):
+                at += 3 if at < len(words) and words[at] == _ESCAPE else 1
+        rest = body[2 * at :]
+        if at == 0 or len(rest) < 2 or (len(rest) > _BLOCK and not rest.strip(b"\0")):
+            raise self.source.cut_short(f"{self.path.name} ends before its last point")
+        if rest.strip(b"\0"):
+            raise self.source.damaged(f"{self.path.name} is garbled at byte {self._layout.data + 2 * at}")
+        if len(rest) > 2:
+            self._doubt(f"ends in {len(rest)} blank bytes")
+
+    def _differences(self) -> tuple[Floats, float, float]:
+        from rainbow.agilent.chemstation import decode_delta
+
+        self._require_end_mark()
+        counts = np.asarray(decode_delta(io.BytesIO(self._data), self._layout.data), dtype=np.float64)
+        first_ms, last_ms, highest, lowest = struct.unpack_from(">4i", self._data, _SPAN)
+        if highest > lowest and counts.size and (counts.max() > highest + 1 or counts.min() < lowest - 1):
+            self._doubt("has values outside the range that its header states")
+        return counts, first_ms, last_ms
+
+    def _doubles(self) -> tuple[Floats, float, float]:
+        size = len(self._data) - self._layout.data
+        (declared,) = struct.unpack_from(">I", self._data, _COUNT)
+        first_ms, last_ms = struct.unpack_from(">2f", self._data, _SPAN)
+        points = size // 8
+        if size % 8 or points < max(declared, 2):
+            raise self.source.cut_short(f"{self.path.name} ends before its last point")
+        # Some writers count blocks there. Then the sign of a whole file is a rate that a detector could have.
+        step_ms = (last_ms - first_ms) / (points - 1)
+        if declared != points and abs(step_ms - round(step_ms * 8) / 8) * points > step_ms / 2:
+            self._doubt(f"has {points} points, which do not fit its run time")
+        return np.frombuffer(self._data, "<f8", points, self._layout.data), first_ms, last_ms
+
+    def trace(self) -> Trace:
+        counts, first_ms, last_ms = self._doubles() if self._version == "179" else self._differences()
+        if last_ms <= first_ms and counts.size > 1:
+            raise self.source.cut_short(f"{self.path.name} does not state when the run ended")
+        signal = self._text(self._layout.signal)
+        name = channel_name(self.path.stem) or channel_name(signal) or self.path.stem
+        # An analogue input carries whatever unit somebody typed in.
+        detector = detector_of(f"{name} {signal}", "" if name.startswith("ADC") else self.unit)
+        time_min = np.linspace(first_ms, last_ms, counts.size) / 60000
+        return Trace(name, self.unit, time_min, self._scaled(counts), detector, wavelength_in(signal))
+
+    def _wavelengths(self, count: int) -> Floats:
+        """Walks the records, which must all be there and all cover the same wavelengths."""
+        at, axes, sizes = self._layout.data, set(), set()
+        for number in range(count):
+            header = self._data[at : at + _SPECTRUM_HEADER.size]
+            if len(header) < _SPECTRUM_HEADER.size or not header.strip(b"\0"):
+                raise self.source.cut_short(f"{self.path.name} has {number} of its {count} spectra")
+            _, size, _, *axis = _SPECTRUM_HEADER.unpack(header)
+            if size <= _SPECTRUM_HEADER.size or not axis[2] or axis[1] < axis[0]:
+                raise self.source.damaged(f"{self.path.name} is garbled at byte {at}")
+            axes.add(tuple(axis))
+            sizes.add(size)
+            at += size
+        tag = self._data[at : at + 2]
+        index_size = 6 + 10 * count if _INDEX_TAG.startswith(tag) and not self._is_openlab else 0
+        if len(self._data) < at + index_size or (tag == b"\0\0" and not self._is_openlab):
+            raise self.source.cut_short(f"{self.path.name} lacks its end")
+        if struct.unpack_from(">I", self._data, _DATA_END)[0] > at:
+            raise self.source.damaged(f"{self.path.name} holds more spectra than the {count} it declares")
+        if len(axes) > 1:
+            reason = (
+                f"the wavelength range of {self.path.name} changes during the run, or the file is damaged."
+            )
+            raise ReadError(self.source.path, reason)
+        first, last, step = axes.pop()
+        wavelengths = np.arange(first, last + 1, step) / 20
+        fitting = (min(sizes) - _SPECTRUM_HEADER.size) // (8 if self._is_openlab else 2)
+        if fitting < wavelengths.size:
+            raise self.source.damaged(f"a spectrum in {self.path.name} is shorter than its wavelength range")
+        return wavelengths
+
+    @property
+    def _is_openlab(self) -> bool:
+        return self._layout.wide_text and self._text(0x15B).startswith("OL")
+
+    def spectra(self) -> Spectra:
+        from rainbow.agilent.chemstation import decode_uv_array, decode_uv_delta
+
+        (count,) = struct.unpack_from(">I", self._data, _COUNT)
+        if count == 0:
+            raise self.source.cut_short(
+                f"{self.path.name} was never closed: the run is going on or was broken off"
+            )
+        wavelengths = self._wavelengths(count)
+        unpack = decode_uv_array if self._is_openlab else decode_uv_delta
+        offsets = {"data_start": self._layout.data}
+        time_ms, counts = unpack(io.BytesIO(self._data), offsets, count, wavelengths.size)
+        return Spectra(
+            time_ms / 60000, wavelengths, self._scaled(counts) * (1000 if self.unit == "AU" else 1)
+        )
