@@ -144,7 +144,8 @@ class Document:
 
     def describe(self, location: Location, text: str) -> str:
         line = self.line_of(location)
-        return f"{self.path}{f', line {line}' if line else ''}: {self._key(location)}: {text}"
+        key = f"{self._key(location)}: " if location else ""
+        return f"{self.path}{f', line {line}' if line else ''}: {key}{text}"
 
 
 def _missing_file_mend(path: Path) -> str:

@@ -118,6 +118,7 @@ def _play(folder: Path) -> None:
         port = probe.getsockname()[1]
     try:
         (folder / "exports" / "hplc-1").mkdir(parents=True)
+        (folder / "data").mkdir()
         (folder / "station.toml").write_text(_STATION.format(port=port), encoding="utf-8")
         (folder / "sugars.toml").write_text(_SUGARS, encoding="utf-8")
     except OSError as error:
@@ -126,12 +127,13 @@ def _play(folder: Path) -> None:
     with logging_to(station.data_dir, screen=False), Service(station) as service:
         service.wait_until_watching()
         console.print(
-            "A virtual chromatograph exports to a folder, one run a second, and the service watches it."
+            "A virtual chromatograph exports to a folder, faster than life, and the service watches it."
         )
         screen = _Screen(console, service.store)
         for step in _sugars():
             if isinstance(step, str):
-                console.print(terminal.plain("\n"), terminal.plain(step, "bold"), sep="\n")
+                console.print()
+                console.print(terminal.plain(step, "bold"))
             else:
                 _export(step, folder / "exports", screen.injections + 1)
                 screen.await_news()
