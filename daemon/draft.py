@@ -14,7 +14,10 @@ _MOST_PEAKS = 12
 
 
 def main_peaks(channel: Channel) -> list[Peak]:
-    """The peaks that a standard was made up to show, as far as size and soundness tell."""
+    """The peaks that a standard was made up to show, as far as size and soundness tell.
+
+    Where the data system has named peaks, those are the ones: the others are solvent and system peaks.
+    """
     sound = [
         peak
         for peak in channel.peaks
@@ -24,6 +27,8 @@ def main_peaks(channel: Channel) -> list[Peak]:
         and not (peak.clipped or peak.truncated)
         and (peak.signal_to_noise is None or peak.signal_to_noise >= _LEAST_SIGNAL_TO_NOISE)
     ]
+    if named := [peak for peak in sound if peak.vendor and (peak.vendor.name or "").strip()]:
+        return named
     largest = sorted(sound, key=lambda peak: -peak.height)[:_MOST_PEAKS]
     return [
         peak for peak in sound if peak in largest and peak.height >= _SHARE_OF_TALLEST * largest[0].height
@@ -48,6 +53,7 @@ def draft_method(injection: Injection, result: Result, channel: Channel) -> str:
         f"# Drafted from the injection {printable(result.sample)}. Its limits leave room around what",
         "# that run showed. They are a starting point: replace them with those of your procedure.",
         'extends = "general"',
+        f"name = {toml_string(f'{printable(result.sample)} draft'.strip())}",
         f"channel = {toml_string(channel.name)}",
         "",
         "# Sample names, in any letter case; * stands for any text. Limits are judged on standards.",
