@@ -13,6 +13,8 @@ from eluwatch.processing.peaks.series import first, mean_around, trend, turning_
 DETECTION_SIGMAS = 7.0
 """The least height of a peak. The range of noise is 5 to 6 σ, so this is a signal-to-noise ratio near 2.5."""
 
+_SUMMIT_RATIO = 12
+"""A bump on the very top of something this many times taller is a part of it."""
 _REACHES = np.unique(np.round(2 ** np.arange(0, 24, 0.5))).astype(np.intp)
 
 
@@ -45,9 +47,18 @@ def find_apexes(values: Floats, noise: Noise) -> list[Apex]:
         taken[:2] = taken[-2:] = True
         for apex in _maxima(values - trend(values, window), noise, skip=taken.tolist()):
             on_a_top = any(abs(apex.index - other.index) < 2 * apex.width for other in found)
-            if apex.width < window / 5 and not on_a_top:
+            if apex.width < window / 5 and not on_a_top and not _is_shoulder(apex, found):
                 found.append(apex)
     return sorted(found, key=lambda apex: apex.index)
+
+
+def _is_shoulder(apex: Apex, others: list[Apex]) -> bool:
+    return any(
+        -5 * other.before < apex.index - other.index < 5 * other.after
+        and other.height > 10 * apex.height
+        and other.width < 8 * apex.width
+        for other in others
+    )
 
 
 def _maxima(values: Floats, noise: Noise, skip: list[bool] | None = None) -> list[Apex]:
@@ -77,7 +88,8 @@ def _prominent(values: Floats, tops: list[int], noise: Noise) -> list[int]:
         while kept:
             lower = min(kept[-1], top, key=values.__getitem__)
             swing = 0.8 * DETECTION_SIGMAS * noise.sigma((top - kept[-1]) / 2) * noise.local[lower]
-            if values[lower] - low > swing:
+            depth = float(values[lower] - low)
+            if depth > swing and not _is_ripple(values, kept[-1], top, depth):
                 kept.append(top)
                 floors.append(low)
                 low = np.inf
@@ -90,6 +102,18 @@ def _prominent(values: Floats, tops: list[int], noise: Noise) -> list[int]:
         else:
             kept, low = [top], np.inf
     return kept
+
+
+def _is_ripple(values: Floats, one: int, other: int, depth: float) -> bool:
+    """Whether two tops are noise on the summit of one peak. Near the end of its range a detector is noisy."""
+    apart = other - one
+    reach = min(40 * apart, values.size // 16)
+    if reach < 8 * apart or one < 4 * apart or other + 4 * apart >= values.size:
+        return False
+    summit = min(values[one], values[other])
+    fall = summit - max(values[max(0, one - reach) : one].min(), values[other : other + reach].min())
+    near = summit - max(values[one - 3 * apart], values[other + 3 * apart])
+    return bool(fall > _SUMMIT_RATIO * depth and near < fall / 2)
 
 
 def _shape(values: Floats, top: int, start: int, end: int, noise: Noise) -> Apex | None:
@@ -107,6 +131,10 @@ def _shape(values: Floats, top: int, start: int, end: int, noise: Noise) -> Apex
     heights = falls[1] if cut_start else falls[0] if cut_end else (falls[0] + falls[1]) / 2
     least = DETECTION_SIGMAS * noise.local[top] * np.interp(8 * reaches, noise.lengths, noise.levels)
     settled = (heights[:-2] > 1.5 * least[:-2]) & (heights[2:] < 1.25 * heights[:-2])
+    # On a flat top one side has fallen to the baseline before the other has begun to.
+    settled &= cut_start or cut_end or np.minimum(*falls)[:-2] > 0.5 * least[:-2]
+    further = reaches.searchsorted(np.minimum(32 * reaches[:-2], values.size // 16))
+    settled &= np.minimum(*falls)[np.minimum(further, reaches.size - 1)] < _SUMMIT_RATIO * heights[:-2]
     chosen = first(settled, reaches.size - 2) + 1
     drops = [float(fall[chosen]) for fall in falls]
     height = drops[1] if cut_start else drops[0] if cut_end else min(drops)

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
 from eluwatch.processing.injection import Floats, Trace
-from eluwatch.processing.peaks.figures import Shape, measure_shape
+from eluwatch.processing.peaks.apexes import DETECTION_SIGMAS
+from eluwatch.processing.peaks.figures import Shape, measure_shape, valley_near
 from eluwatch.processing.peaks.locate import Grid, locate
 from eluwatch.processing.peaks.noise import Noise, Span, estimate, free_stretches, noise_and_drift, range_near
 from eluwatch.processing.peaks.series import mean_around, without_spikes
@@ -33,6 +35,7 @@ class _Limits:
     fused_before: bool = False
     fused_after: bool = False
     truncated: bool = False
+    skimmed: bool = False
 
     def baseline(self, time_min: Floats) -> Floats:
         return np.interp(time_min, (self.start_min, self.end_min), (self.baseline_start, self.baseline_end))
@@ -57,7 +60,8 @@ def measure(trace: Trace, *, blank: Trace | None = None, fixed: Sequence[Span] =
     """Finds and measures every peak of a trace.
 
     `blank` is the same channel of the sequence's blank, and gives the noise for signal-to-noise ratios.
-    Each (start_min, end_min) in `fixed` is one peak on a straight baseline, in place of any found there.
+    Each (start_min, end_min) in `fixed` is one peak on a straight baseline, in place of any found there;
+    limits that hold nothing but noise give no peak.
     """
     time_min, values = trace.time_min, trace.values
     peaks: list[Peak] = []
@@ -65,7 +69,7 @@ def measure(trace: Trace, *, blank: Trace | None = None, fixed: Sequence[Span] =
         signal, found = _survey(trace)
         by_hand = [limits for span in sorted(set(fixed)) if (limits := _by_hand(signal, *span))]
         found = [kept for limits in found if (kept := _clear_of(limits, by_hand))] + by_hand
-        measured = [(limits, peak) for limits in found if (peak := _peak(signal, limits, found))]
+        measured = [(limits, _peak(signal, limits, found)) for limits in found]
         measured.sort(key=lambda pair: pair[1].retention_min)
         quiet = free_stretches(time_min, [(peak.start_min, peak.end_min) for _, peak in measured])
         peaks = [_with_noise(peak, limits, trace, quiet, blank) for limits, peak in measured]
@@ -117,10 +121,37 @@ def _survey(trace: Trace) -> tuple[_Signal, list[_Limits]]:
             region.fused_before,
             region.fused_after,
             region.truncated,
+            region.skimmed,
         )
         for region in regions
     ]
-    return _Signal(time_min, scale * values, scale, noise, clipped, step_min), found
+    signal = _Signal(time_min, scale * values, scale, noise, clipped, step_min)
+    for index, (one, other) in enumerate(pairwise(regions)):
+        if one.fused_after and other.fused_before and one.end == other.start:
+            found[index : index + 2] = _with_exact_drop(signal, found[index], found[index + 1])
+    return signal, found
+
+
+def _with_exact_drop(signal: _Signal, one: _Limits, other: _Limits) -> list[_Limits]:
+    """Moves a drop line between the points. On a point, it would move area from one replicate to the next."""
+    time_min, values = signal.time_min, signal.values
+    between = slice(*time_min.searchsorted((one.apex_min, other.apex_min + signal.step_min / 2)))
+    time_min, values = time_min[between], values[between]
+    if time_min.size < 5:
+        return [one, other]
+    ends = (one.start_min, other.end_min), (one.baseline_start, other.baseline_end)
+    above = one.sign * (values - np.interp(time_min, *ends))
+    reach_min = (
+        min(one.end_min - one.apex_min, other.apex_min - one.end_min, one.width_min, other.width_min) / 3
+    )
+    at_min = valley_near(time_min, above, one.end_min, reach_min)
+    if not one.apex_min < at_min < other.apex_min:
+        return [one, other]
+    level = float(np.interp(at_min, *ends))
+    return [
+        replace(one, end_min=at_min, baseline_end=level),
+        replace(other, start_min=at_min, baseline_start=level),
+    ]
 
 
 def _points(signal: _Signal, start_min: float, end_min: float) -> tuple[Floats, Floats]:
@@ -133,7 +164,7 @@ def _points(signal: _Signal, start_min: float, end_min: float) -> tuple[Floats, 
 
 
 def _by_hand(signal: _Signal, start_min: float, end_min: float) -> _Limits | None:
-    """A peak between limits that were set by hand; None where they hold too few points of the run."""
+    """A peak between limits that were set by hand; None where they hold too few points, or only noise."""
     start, end = max(start_min, float(signal.time_min[0])), min(end_min, float(signal.time_min[-1]))
     if not start < end:
         return None
@@ -145,6 +176,11 @@ def _by_hand(signal: _Signal, start_min: float, end_min: float) -> _Limits | Non
     sign = 1 if np.trapezoid(above, time_min) >= 0 else -1
     top = 1 + int((sign * above[1:-1]).argmax())
     width_min = (end - start) * float(np.mean(sign * above >= sign * above[top] / 2))
+    local = signal.noise.local[
+        min(round((time_min[top] - signal.time_min[0]) / signal.step_min), signal.noise.local.size - 1)
+    ]
+    if sign * above[top] < DETECTION_SIGMAS * signal.sigma(width_min) * local:
+        return None
     cut = start - start_min > signal.step_min or end_min - end > signal.step_min
     return _Limits(start, end, levels[0], levels[1], float(time_min[top]), width_min, sign, truncated=cut)
 
@@ -180,11 +216,11 @@ def _clear_of(limits: _Limits, by_hand: list[_Limits]) -> _Limits | None:
     return limits
 
 
-def _peak(signal: _Signal, limits: _Limits, everyone: list[_Limits]) -> Peak | None:
+def _peak(signal: _Signal, limits: _Limits, everyone: list[_Limits]) -> Peak:
     time_min, values = _points(signal, limits.start_min, limits.end_min)
     for rider in everyone:
         overlaps = rider.start_min < limits.end_min and limits.start_min < rider.end_min
-        if overlaps and rider.width_min < limits.width_min / 2:
+        if overlaps and rider.skimmed and rider.width_min < limits.width_min / 2:
             under = (time_min > rider.start_min) & (time_min < rider.end_min)
             values[under] = rider.baseline(time_min[under])
     above = limits.sign * (values - limits.baseline(time_min))
@@ -247,7 +283,9 @@ def _with_neighbours(index: int, peaks: list[Peak], bumps: list[bool], signal: _
     ):
         if fused and 0 <= other < len(peaks) and counts(other):
             reach_min = min(abs(at_min - peaks[i].retention_min) for i in (index, other)) / 10
-            valley = (_level_at(signal, at_min, reach_min) - base) / min(peak.height, peaks[other].height, key=abs)
+            valley = (_level_at(signal, at_min, reach_min) - base) / min(
+                peak.height, peaks[other].height, key=abs
+            )
             if valley > 0:
                 ratios.append(1 / valley)
     peak = replace(peak, peak_to_valley=min(ratios, default=None))
@@ -255,7 +293,10 @@ def _with_neighbours(index: int, peaks: list[Peak], bumps: list[bool], signal: _
     if before is None:
         return peak
     apart = peak.retention_min - before.retention_min
-    halves, tangents = (before.width_half_min, peak.width_half_min), (before.width_tangent_min, peak.width_tangent_min)
+    halves, tangents = (
+        (before.width_half_min, peak.width_half_min),
+        (before.width_tangent_min, peak.width_tangent_min),
+    )
     return replace(
         peak,
         resolution=1.18 * apart / (halves[0] + halves[1]) if halves[0] and halves[1] else None,

@@ -17,7 +17,7 @@ class _Dip:
     walls: tuple[int, int]
 
 
-def find_dips(values: Floats, noise: Noise, *, reluctant: bool) -> list[Region]:
+def find_dips(values: Floats, noise: Noise, typical: Apex | None, *, reluctant: bool) -> list[Region]:
     """The regions of the negative peaks. `reluctant` is for absorbance, where few dips are real."""
     size = values.size
     if size < 30:
@@ -26,8 +26,14 @@ def find_dips(values: Floats, noise: Noise, *, reluctant: bool) -> list[Region]:
     _, minima = turning_points(level, DETECTION_SIGMAS * noise.sigma(4))
     dips: list[_Dip] = []
     for index in minima:
-        dip = _dip(level, index, noise, size / (25 if reluctant else 6)) if 0 < index < size - 1 else None
-        if dip is not None and not (dips and dip.apex.index - dips[-1].apex.index < 3):
+        if not (0 < index < size - 1 and _is_low(level, index, noise)):
+            continue
+        dip = _dip(level, index, noise, size / (25 if reluctant else 6))
+        if dip is None or (dips and dip.apex.index - dips[-1].apex.index < 3):
+            continue
+        # The baseline between two groups of peaks is a minimum too, but wider than any of them.
+        wide = typical and dip.apex.width > 3 * typical.width and dip.apex.height < 0.3 * typical.height
+        if not wide and _is_sunken(level, dip.apex, reluctant):
             dips.append(dip)
     groups: list[list[_Dip]] = []
     for dip in dips:
@@ -45,6 +51,13 @@ def find_dips(values: Floats, noise: Noise, *, reluctant: bool) -> list[Region]:
     ]
 
 
+def _is_low(values: Floats, index: int, noise: Noise) -> bool:
+    """A quick test that most valleys fail: little on either side lies as low as this."""
+    reach, level = max(values.size // 12, 12), values[index] + 3 * noise.fine
+    sides = values[max(0, index - reach) : index], values[index + 1 : index + reach + 1]
+    return all(np.count_nonzero(side < level) < 0.35 * side.size for side in sides)
+
+
 def _dip(values: Floats, index: int, noise: Noise, widest: float) -> _Dip | None:
     reach = int(12 * widest)
     flanks = values[max(0, index - reach) : index + 1][::-1], values[index : index + reach]
@@ -56,7 +69,9 @@ def _dip(values: Floats, index: int, noise: Noise, widest: float) -> _Dip | None
             return None
         halves = [first(flank > values[index] + depth / 2, flank.size) for flank in flanks]
         width = max(sum(halves) - 1.0, 2.0)
-        shelves = [_shelf(flank, half, width, depth, noise) for flank, half in zip(flanks, halves, strict=True)]
+        shelves = [
+            _shelf(flank, half, width, depth, noise) for flank, half in zip(flanks, halves, strict=True)
+        ]
         known = [shelf for shelf in shelves if shelf is not None]
         if not known:
             depth /= 3
@@ -72,18 +87,36 @@ def _dip(values: Floats, index: int, noise: Noise, widest: float) -> _Dip | None
     levels = [known[0][1] if shelf is None else shelf[1] for shelf in shelves]
     if len(known) < 2 and min(flanks[0][-1], flanks[1][-1]) < values[index] + 0.7 * depth:
         return None
-    if max(levels) - values[index] > 3 * depth:
-        return None
+    higher = levels.index(max(levels))
+    if levels[higher] - values[index] > 2 * depth:
+        if places[higher] < 6 * width:
+            return None
+        # That shelf lies beyond a group of peaks, and says little of the baseline here.
+        levels[higher] = levels[1 - higher]
     walls = []
     for side, flank in enumerate(flanks):
         slope = (levels[side] - levels[1 - side]) / sum(places)
-        above = flank[: places[side] + 1] - levels[side] - slope * np.arange(-places[side], 1)
-        # Where the dip runs straight into a peak, the two are parted where the signal crosses the baseline.
-        peak = first(above > max(0.1 * depth, least * noise.sigma(width)), -1)
-        crossing = peak - first(above[peak::-1] <= 0, 0)
-        walls.append(max(crossing, 1) if peak >= 0 else min(places[side] + int(2 * width), flank.size - 1))
+        flank = flank[: places[side] + int(2 * width) + 1]
+        above = flank - levels[side] - slope * (np.arange(flank.size) - places[side])
+        # Where the dip runs into a peak, the two are parted where the signal crosses the baseline.
+        peak = first(above > max(0.02 * depth, least * noise.sigma(width)), -1)
+        wall = max(peak - first(above[peak::-1] <= 0, 0), 1) if peak >= 0 else flank.size - 1
+        # Or at the flat spot between them, if there is one.
+        lag = int(width / 2)
+        flat = (above[lag:] - above[:-lag] < 0.01 * depth) & (above[:-lag] > -0.1 * depth)
+        walls.append(min(wall, first(flat, wall) + lag) if peak >= 0 else wall)
     apex = Apex(index, depth, halves[0] - 0.5, halves[1] - 0.5)
     return _Dip(apex, (index - walls[0], index + walls[1]))
+
+
+def _is_sunken(values: Floats, dip: Apex, reluctant: bool) -> bool:
+    """Whether the signal stays above a minimum for long on both sides, as it does not above a valley."""
+    bottom, reach = values[dip.index], max(int(10 * dip.width), values.size // 20)
+    for flank, half_width in ((values[dip.index :: -1], dip.before), (values[dip.index :], dip.after)):
+        beyond = flank[int(2 * half_width) : reach]
+        if beyond.size and np.mean(beyond < bottom + 0.5 * dip.height) > (0.3 if reluctant else 0.4):
+            return False
+    return True
 
 
 def _shelf(flank: Floats, half: int, width: float, depth: float, noise: Noise) -> tuple[int, float] | None:
@@ -98,4 +131,6 @@ def _shelf(flank: Floats, half: int, width: float, depth: float, noise: Noise) -
     start = first(moved[count:] - moved[:-count] < 0.12 * depth + jitter, -1)
     if start < 0:
         return None
-    return half + (start + 3 * count // 4) * step, float(smooth[start + count // 2 : start + count + 1].mean())
+    return half + (start + 3 * count // 4) * step, float(
+        smooth[start + count // 2 : start + count + 1].mean()
+    )

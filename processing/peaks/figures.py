@@ -12,7 +12,8 @@ from eluwatch.processing.injection import Floats
 from eluwatch.processing.peaks.series import first
 
 _FINE = np.linspace(-1, 1, 201)
-_POWERS = np.vander(_FINE, 6, increasing=True)
+_POWERS = _FINE ** np.arange(6)[:, None]
+_RIDGE = 1e-12 * np.eye(6)
 _FEWEST_POINTS = 3
 """With fewer above half height, a width is a guess."""
 
@@ -62,11 +63,18 @@ def measure_shape(time_min: Floats, above: Floats, top: int, sigma: float) -> Sh
     return Shape(retention, height, front + back, lead + tail, tangent, (lead + tail) / (2 * lead))
 
 
+def valley_near(time_min: Floats, above: Floats, rough_min: float, reach_min: float) -> float:
+    """The time of the minimum that lies near `rough_min`."""
+    x, y = _fit(time_min, above, rough_min, reach_min, 4)
+    at = int(y[30:-30].argmin())
+    return float(x[30 + at]) if 0 < at < y.size - 61 else rough_min
+
+
 def _reach(flank: Floats, level: float) -> int:
     """The first point below `level`, or where noise makes the flank cross often, the middle crossing."""
     below = flank < level
     reached = first(below, flank.size)
-    return int((~below[: reached + reached // 2 + 1]).sum())
+    return int(np.count_nonzero(~below[: reached + reached // 2 + 1]))
 
 
 def _fit(x: Floats, y: Floats, centre: float, reach: float, degree: int) -> tuple[Floats, Floats]:
@@ -78,10 +86,11 @@ def _fit(x: Floats, y: Floats, centre: float, reach: float, degree: int) -> tupl
         end = min(x.size, start + degree + 1)
     terms = min(degree + 1, end - start)
     middle, half = (x[start] + x[end - 1]) / 2, (x[end - 1] - x[start]) / 2
-    powers = np.vander((x[start:end] - middle) / half, terms, increasing=True)
-    normal = powers.T @ powers
-    normal.flat[:: terms + 1] += 1e-12
-    return middle + half * _FINE, _POWERS[:, :terms] @ np.linalg.solve(normal, powers.T @ y[start:end])
+    powers = np.empty((terms, end - start))
+    powers[0], powers[1:] = 1.0, (x[start:end] - middle) / half
+    np.multiply.accumulate(powers, out=powers)
+    weights = np.linalg.solve(powers.dot(powers.T) + _RIDGE[:terms, :terms], powers.dot(y[start:end]))
+    return middle + half * _FINE, weights.dot(_POWERS[:terms])
 
 
 def _apex(time_min: Floats, above: Floats, top: int, reach: float, points: int) -> tuple[float, float]:

@@ -1,21 +1,23 @@
-"""Where peaks start and end, and the baseline under them. Positions are in points."""
+"""Which peaks share a baseline, where it runs, and where drop lines part them. Positions are in points."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
 from eluwatch.processing.injection import Floats
 from eluwatch.processing.peaks.apexes import Apex
+from eluwatch.processing.peaks.feet import Outline, averaging, outline, slope_around
 from eluwatch.processing.peaks.noise import Noise
-from eluwatch.processing.peaks.series import first, mean_around, typical_slope
+from eluwatch.processing.peaks.series import mean_around, mean_at, middle, typical_slope
 
-_LEVEL = 4e-4
-"""A flank has ended when it falls by less than this share of the height in one half-height width."""
-_NEARLY_LEVEL = 0.03
-"""Below this, a flank that has stopped bending has met a sloping baseline; above it, a shoulder."""
 _BASELINE_VALLEY = 0.002
 """A valley lower than this share of the smaller peak beside it is on the baseline."""
+_CUT_OFF = 0.01
+"""A run that ends while a flank stands above this share of its height has cut the peak short."""
+
+_Point = tuple[int, float]
 
 
 @dataclass(frozen=True)
@@ -32,177 +34,172 @@ class Region:
     fused_before: bool = False
     fused_after: bool = False
     truncated: bool = False
+    skimmed: bool = False
+    """The peak sits on a broader one, whose signal is its baseline."""
 
-
-@dataclass(frozen=True)
-class _Foot:
-    index: int
-    level: float
-    blocked: bool
-    """The flank was still falling when it met a valley or the end of the run."""
-
-
-@dataclass(frozen=True)
-class _Outline:
-    apex: Apex
-    start: _Foot
-    end: _Foot
-    slope: float
+    def baseline(self) -> Floats:
+        slope = (self.baseline_end - self.baseline_start) / max(self.end - self.start, 1)
+        return self.baseline_start + slope * np.arange(self.end - self.start + 1)
 
 
 def find_regions(values: Floats, apexes: list[Apex], noise: Noise, walls: tuple[int, int]) -> list[Region]:
-    """The regions of `apexes`, none of which reaches beyond `walls`."""
+    """One region for each of `apexes`, none of which reaches beyond `walls`."""
     if not apexes:
         return []
-    valleys = [_valley(values, a, b, noise) for a, b in pairwise(apexes)]
-    bounds = pairwise([walls[0], *valleys, walls[1]])
-    outlines = [_outline(values, apex, *bound, noise) for apex, bound in zip(apexes, bounds, strict=True)]
+    valleys = [valley(values, a, b, noise) for a, b in pairwise(apexes)]
+    bounds = [walls[0], *valleys, walls[1]]
+    outlines = [outline(values, apex, *bounds[i : i + 2], noise) for i, apex in enumerate(apexes)]
+    gaps = [i + 1 for i, pair in enumerate(pairwise(outlines)) if not _touch(*pair)]
     regions: list[Region] = []
-    group, drops = [outlines[0]], list[int]()
-    for valley, (one, other) in zip(valleys, pairwise(outlines), strict=True):
-        if _touch(one, other):
-            group.append(other)
-            drops.append(valley)
-        else:
-            regions += _share_baseline(values, group, drops, noise)
-            group, drops = [other], []
-    return regions + _share_baseline(values, group, drops, noise)
+    for start, end in pairwise([0, *gaps, len(apexes)]):
+        group = outlines[start:end]
+        tallest = max(group, key=lambda member: member.apex.height).apex
+        if tallest.height > 10 * min(group[0].apex.height, group[-1].apex.height):
+            # A small peak on the tail of a tall one comes to rest on that tail, which runs on.
+            whole = outline(values, tallest, bounds[start], bounds[end], noise)
+            if whole.start.index < group[0].start.index:
+                group[0] = replace(group[0], start=whole.start)
+            if whole.end.index > group[-1].end.index:
+                group[-1] = replace(group[-1], end=whole.end)
+        regions += _share_baseline(values, group, valleys[start : end - 1], noise)
+    return regions
 
 
-def _touch(one: _Outline, other: _Outline) -> bool:
-    gap = other.start.index - one.end.index
-    return gap <= 0.5 * min(one.apex.width, other.apex.width)
+def _touch(one: Outline, other: Outline) -> bool:
+    low, high = sorted((one.apex.height, other.apex.height))
+    taller = one.end if one.apex.height == high else other.start
+    if low < 0.05 * high and not taller.blocked:
+        # A ripple beyond the foot of a peak must not move that peak's baseline.
+        return False
+    return other.start.index - one.end.index <= 0.5 * min(one.apex.width, other.apex.width)
 
 
-def _averaging(apex: Apex, noise: Noise) -> int:
-    """Over how many points on either side to average in a valley: few, unless noise calls for more."""
-    return int(apex.width * min(0.15, 30 * noise.fine / apex.height + 0.02))
-
-
-def _valley(values: Floats, one: Apex, other: Apex, noise: Noise) -> int:
-    half = min(_averaging(one, noise), _averaging(other, noise))
+def valley(values: Floats, one: Apex, other: Apex, noise: Noise) -> int:
+    """The lowest point between two apexes, allowing for the slope of the baseline."""
+    half = min(averaging(one, noise), averaging(other, noise))
     between = mean_around(values[one.index : other.index + 1], half)
-    margin = int(5 * max(one.width, other.width))
-    around = values[max(0, one.index - margin) : other.index + margin]
-    slope = typical_slope(around, int(min(one.width, other.width) / 2))
-    lowest = int((between - slope * np.arange(between.size)).argmin())
-    inset = (min(int(one.after), between.size // 3), min(int(other.before), between.size // 3))
-    if not inset[0] <= lowest < between.size - inset[1]:
-        lowest = int((between - np.linspace(between[0], between[-1], between.size)).argmin())
+    steps = np.arange(between.size)
+    slope = slope_around(values, (one.index + other.index) // 2, max(one.width, other.width))
+    lowest = int((between - slope * steps).argmin())
+    # A small peak on a slope has no minimum on its lower side, and its own foot has to serve.
+    if lowest < one.after / 2:
+        lowest = min(int(3 * one.after), between.size // 2)
+    elif between.size - 1 - lowest < other.before / 2:
+        lowest = max(between.size - 1 - int(3 * other.before), between.size // 2)
     return one.index + min(max(lowest, 1), between.size - 2)
 
 
-def _outline(values: Floats, apex: Apex, start: int, end: int, noise: Noise) -> _Outline:
-    reach = int(8 * apex.width) + 4
-    slope = typical_slope(values[max(0, apex.index - reach) : apex.index + reach], int(apex.width / 2))
-    if 2 * reach > values.size:
-        # The peak is so much of the run that its own flanks would set the typical slope.
-        slope = 0.0 if start == 0 or end == values.size - 1 else slope
-    start, end = max(start, apex.index - 3 * reach), min(end, apex.index + 3 * reach)
-    before = _foot(values[start : apex.index + 1][::-1], apex, apex.before, -slope, noise)
-    after = _foot(values[apex.index : end + 1], apex, apex.after, slope, noise)
-    return _Outline(
-        apex,
-        _Foot(apex.index - before.index, before.level, before.blocked),
-        _Foot(apex.index + after.index, after.level, after.blocked),
-        slope,
-    )
+def _share_baseline(values: Floats, group: list[Outline], drops: list[int], noise: Noise) -> list[Region]:
+    """Draws one baseline under peaks that touch, as a string stretched below them."""
+    start, end = (group[0].start.index, group[0].start.level), (group[-1].end.index, group[-1].end.level)
+    carried_start = _carried(values, group[0], -1, end, noise)
+    carried_end = _carried(values, group[-1], 1, start, noise)
+    if carried_start is not None:
+        start = (0, carried_start)
+    if carried_end is not None:
+        end = (values.size - 1, carried_end)
+    regions: list[Region] = []
+    pending = [([member.apex for member in group], drops, start, end)]
+    while pending:
+        apexes, drops, start, end = pending.pop()
+        anchor = _lowest_under(values, apexes, start, end, noise)
+        anchor = anchor or _open_valley(values, apexes, drops, start, end, noise)
+        if anchor is None:
+            regions += _parted(values, apexes, drops, start, end, noise)
+            continue
+        count = sum(apex.index < anchor[0] for apex in apexes)
+        if count < len(apexes):
+            pending.append((apexes[count:], drops[count:], anchor, end))
+        if count:
+            pending.append((apexes[:count], drops[: count - 1], start, anchor))
+    if carried_start is not None and regions[0].start == 0:
+        regions[0] = replace(regions[0], truncated=True)
+    if carried_end is not None and regions[-1].end == values.size - 1:
+        regions[-1] = replace(regions[-1], truncated=True)
+    return regions
 
 
-def _foot(flank: Floats, apex: Apex, half_width: float, slope: float, noise: Noise) -> _Foot:
-    """Follows a flank outwards from the apex, on a baseline that has about the given slope."""
-    last = flank.size - 1
-    width = max(2 * half_width, 0.7 * apex.width)
-    lag, half = max(1, round(width / 2)), int(width / 4)
-    begin = int(half_width) + 1
-    if last < begin + lag:
-        return _Foot(last, float(flank[last]), True)
-    smooth = mean_around(flank, half)
-    fall = (smooth[begin:-lag] - smooth[begin + lag :]) + slope * lag
-    height = max(apex.height, float(flank[0] - smooth[min(last, begin + 4 * lag)]))
-    unit = height * lag / width
-    jitter = 2 * noise.fine * noise.local[apex.index] / np.sqrt(2 * half + 1)
-    ended = fall < max(_LEVEL * unit, jitter)
-    straight = fall[:-lag] - fall[lag:] < 0.5 * _LEVEL * unit + 0.05 * fall[:-lag]
-    ended[:-lag] |= straight & (fall[:-lag] < _NEARLY_LEVEL * unit)
-    # A flat spot high on the flank is a shoulder, if the fall soon resumes and then comes to rest.
-    ahead = np.minimum(np.arange(fall.size) + begin + 3 * lag, last)
-    further = smooth[begin:-lag] - smooth[ahead] + slope * (ahead - begin - np.arange(fall.size))
-    ended &= further < 0.15 * height + 4 * jitter
-    index = first(ended, -1)
-    if index < 0:
-        return _Foot(last, _level(flank, last, _averaging(apex, noise)), True)
-    index += begin + lag // 2
-    # Noise hides the end of a tail. Going on by what it hides keeps the area from shrinking with the ratio.
-    hidden = np.log(max(jitter / (_LEVEL * unit), 1.0))
-    index += round(min(0.25 * hidden, 1.0) * max(width, (index - begin) / 2))
-    if index >= last:
-        return _Foot(last, _level(flank, last, _averaging(apex, noise)), True)
-    span = int(width * min(0.5, 0.1 + 0.2 * hidden))
-    return _Foot(index, _level(flank, index, min(span, max(last - index, _averaging(apex, noise)))), False)
+def _lowest_under(
+    values: Floats, apexes: list[Apex], start: _Point, end: _Point, noise: Noise
+) -> _Point | None:
+    """Where the signal lies furthest under the line from `start` to `end`, if by more than noise."""
+    if end[0] - start[0] < 3:
+        return None
+    slope = (end[1] - start[1]) / (end[0] - start[0])
+    above = values[start[0] : end[0] + 1] - start[1] - slope * np.arange(end[0] - start[0] + 1)
+    above = mean_around(above, min(averaging(apex, noise) for apex in apexes))
+    at = 1 + int(above[1:-1].argmin())
+    nearest = min(apexes, key=lambda apex: abs(apex.index - start[0] - at))
+    room = 3 * noise.sigma(nearest.width) * noise.local[start[0] + at] + 3e-4 * nearest.height
+    if above[at] > -room or nearest.index == start[0] + at:
+        return None
+    return start[0] + at, start[1] + slope * at + float(above[at])
 
 
-def _level(values: Floats, index: int, half: int) -> float:
-    return float(values[max(0, index - half) : index + half + 1].mean())
+def _open_valley(
+    values: Floats, apexes: list[Apex], drops: list[int], start: _Point, end: _Point, noise: Noise
+) -> _Point | None:
+    """A valley too wide and flat for tails to have raised it above the line: there the baseline bulges."""
+    slope = (end[1] - start[1]) / max(end[0] - start[0], 1)
+    best, most = None, 0.0
+    for drop, (one, other) in zip(drops, pairwise(apexes), strict=True):
+        if other.index - one.index < 3 * (one.after + other.before):
+            continue
+        half = min(averaging(one, noise), averaging(other, noise))
+        level = mean_at(values, drop, half)
+        sides = (
+            max(drop - math.ceil(one.after), one.index),
+            min(drop + math.ceil(other.before), other.index),
+        )
+        rise = sum(mean_at(values, side, half) - level for side in sides)
+        excess = level - start[1] - slope * (drop - start[0])
+        if excess > max(most, 3 * rise + 3 * noise.fine):
+            best, most = (drop, level), excess
+    return best
 
 
-def _share_baseline(values: Floats, group: list[_Outline], drops: list[int], noise: Noise) -> list[Region]:
-    """Draws one baseline under peaks that touch, parted by drop lines; it bends down to any lower valley."""
-    places = [group[0].start.index, *drops, group[-1].end.index]
-    levels = [group[0].start.level]
-    for drop, (one, other) in zip(drops, pairwise(group), strict=True):
-        levels.append(_level(values, drop, min(_averaging(one.apex, noise), _averaging(other.apex, noise))))
-    levels.append(group[-1].end.level)
-    cut_start, cut_end = _extend_to_ends(values, group, places, levels)
-    slack = [
-        _BASELINE_VALLEY * min(one.apex.height, other.apex.height) + 2 * noise.fine
-        for one, other in pairwise(group)
-    ]
-    anchors = _anchors(places, levels, [0.0, *slack, 0.0], 0, len(places) - 1)
-    baseline = np.interp(places, [places[i] for i in anchors], [levels[i] for i in anchors]).tolist()
-    raised = [False, *(levels[i + 1] - baseline[i + 1] > room for i, room in enumerate(slack)), False]
+def _parted(
+    values: Floats, apexes: list[Apex], drops: list[int], start: _Point, end: _Point, noise: Noise
+) -> list[Region]:
+    places = [start[0], *drops, end[0]]
+    slope = (end[1] - start[1]) / max(end[0] - start[0], 1)
+    levels = [start[1] + slope * (place - start[0]) for place in places]
+    raised = [False]
+    for drop, base, (one, other) in zip(drops, levels[1:-1], pairwise(apexes), strict=True):
+        level = mean_at(values, drop, min(averaging(one, noise), averaging(other, noise)))
+        raised.append(level - base > _BASELINE_VALLEY * min(one.height, other.height) + 2 * noise.fine)
+    raised.append(False)
     return [
         Region(
-            places[i],
-            places[i + 1],
-            baseline[i],
-            baseline[i + 1],
-            outline.apex.index,
-            outline.apex.width,
-            fused_before=raised[i],
-            fused_after=raised[i + 1],
-            truncated=(cut_start and i == 0) or (cut_end and i == len(group) - 1),
+            places[i], places[i + 1], levels[i], levels[i + 1], apex.index, apex.width, 1, *raised[i : i + 2]
         )
-        for i, outline in enumerate(group)
+        for i, apex in enumerate(apexes)
     ]
 
 
-def _extend_to_ends(values: Floats, group: list[_Outline], places: list[int], levels: list[float]) -> list[bool]:
-    """Where the run starts or ends inside the group, carries the baseline across from its other side."""
-    cut = []
-    for side, other, foot in ((0, -1, group[0].start), (-1, 0, group[-1].end)):
-        outline = group[side]
-        distance = places[side] - places[other]
-        # The slope of the baseline is read beyond the other side, where there is some.
-        beyond = values[places[-1] :][: abs(distance)] if side == 0 else values[: places[0] + 1][-distance:]
-        slope = typical_slope(beyond, beyond.size // 2) if beyond.size > abs(distance) / 2 + 1 else 0.0
-        carried = levels[other] + slope * distance
-        at_an_end = foot.blocked and foot.index in (0, values.size - 1)
-        cut.append(bool(at_an_end and levels[side] - carried > 0.01 * (values[outline.apex.index] - carried)))
-        if cut[-1]:
-            levels[side] = carried
-    return cut
-
-
-def _anchors(places: list[int], levels: list[float], slack: list[float], start: int, end: int) -> list[int]:
-    """The lower hull of the valleys, leaving out those that lie under the line by no more than noise."""
-    anchors, pending = {start, end}, [(start, end)]
-    while pending:
-        a, b = pending.pop()
-        slope = (levels[b] - levels[a]) / max(places[b] - places[a], 1)
-        above = {i: levels[i] - levels[a] - slope * (places[i] - places[a]) for i in range(a + 1, b)}
-        lowest = min(above, key=above.__getitem__, default=None)
-        if lowest is not None and above[lowest] < -slack[lowest]:
-            anchors.add(lowest)
-            pending += [(a, lowest), (lowest, b)]
-    return sorted(anchors)
+def _carried(values: Floats, outer: Outline, way: int, other: _Point, noise: Noise) -> float | None:
+    """If the run starts (`way` -1) or ends (1) inside a peak, the baseline there as seen from `other`."""
+    apex, foot = outer.apex, outer.end if way > 0 else outer.start
+    edge = values.size - 1 if way > 0 else 0
+    if foot.index != edge:
+        return None
+    distance = edge - other[0]
+    beyond = (values[other[0] :: -1] if way > 0 else values[other[0] :])[: 2 * abs(distance)]
+    slope = 0.0
+    if beyond.size > max(abs(distance) / 2, 8):
+        outward = typical_slope(beyond, beyond.size // 8)
+        rest = beyond - outward * np.arange(beyond.size)
+        # Only a slope that the baseline keeps to is carried on.
+        if middle(np.abs(rest - other[1])) < 0.15 * abs(outward) * beyond.size:
+            slope = -way * outward
+    level = other[1] + slope * distance
+    height, excess = float(values[apex.index]) - level, foot.level - level
+    if excess < max(_CUT_OFF * height, 3 * noise.sigma(apex.width)):
+        return None
+    # A baseline that has merely moved is high at the end too, but no longer falls as a flank does.
+    back = max(1, int(max(apex.width / 2, apex.after if way > 0 else apex.before)))
+    if abs(edge - apex.index) > 2 * back:
+        fall = mean_at(values, edge - way * back, back // 4) - foot.level + way * slope * back
+        if fall < 0.6 * excess:
+            return None
+    return level

@@ -1,6 +1,6 @@
-"""From a signal to the regions of its peaks: dips first, then peaks, then any broad peak under them."""
+"""From a signal to the regions of its peaks: dips, then riders, then peaks, then broad ones left over."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -8,11 +8,13 @@ import numpy as np
 from eluwatch.processing.injection import Detector, Floats
 from eluwatch.processing.peaks.apexes import DETECTION_SIGMAS, Apex, find_apexes
 from eluwatch.processing.peaks.dips import find_dips
-from eluwatch.processing.peaks.limits import Region, find_regions
+from eluwatch.processing.peaks.limits import Region, find_regions, valley
 from eluwatch.processing.peaks.noise import Noise
 
 _RIDER_RATIO = 6
 """A peak this many times narrower than the one it sits on is skimmed off it, not parted by a drop line."""
+_BROAD_RATIO = 3.5
+"""A feature this many times wider than the run's typical peak may be the baseline's own."""
 
 
 @dataclass(frozen=True)
@@ -26,33 +28,38 @@ class Grid:
     """From the injection to the first point."""
     clipped: list[tuple[int, int]]
 
+    def plates(self, apex: Apex) -> float:
+        return 5.54 * ((apex.index + self.points_before) / apex.width) ** 2
+
 
 def locate(grid: Grid) -> list[Region]:
     """Every peak's region, in order of apex. Only a skimmed peak's region lies inside another's."""
-    dips = find_dips(grid.values, grid.noise, reluctant=grid.detector == "uv")
-    dips = [dip for dip in dips if _stands_out(grid.values, dip, grid)]
-    values = _bridged(grid.values, dips)
+    values = grid.values
     apexes = _candidates(values, grid)
-    carriers = {apex for apex in apexes if any(_rides(other, apex) for other in apexes)}
-    peaks = _between(values, [a for a in apexes if a not in carriers], dips, grid)
-    if grid.detector != "uv":
-        values = _bridged(values, peaks)
-        broad = [apex for apex in _candidates(values, grid) if _is_carrier(apex, peaks, grid)]
-        peaks += [peak for peak in _between(values, broad, [], grid) if _is_whole(peak, values)]
-    elif carriers:
-        # Under a gradient the broad feature is far more often the eluent's, unless it towers over its riders.
-        tall = [a for a in carriers if all(a.height > 5 * b.height for b in apexes if _rides(b, a))]
-        peaks += _between(_bridged(values, peaks), sorted(tall, key=lambda apex: apex.index), dips, grid)
-    return sorted(dips + peaks, key=lambda region: region.apex)
+    typical = _typical(apexes, grid)
+    dips = find_dips(values, grid.noise, typical, reluctant=grid.detector == "uv")
+    dips = [dip for dip in dips if _stands_out(values, dip, grid)]
+    if dips:
+        values = _bridged(values, dips)
+        apexes = _candidates(values, grid)
+        typical = _typical(apexes, grid)
+    walls = [(dip.start, dip.end) for dip in dips]
+    apexes = [apex for apex in apexes if _is_eluted(values, apex, typical, grid)]
+    riders = _riders(apexes)
+    main = [apex for apex in apexes if apex not in riders]
+    # Each main peak is a wall to the riders, from valley to valley.
+    edges = [0, *(valley(values, a, b, grid.noise) for a, b in pairwise(apexes if riders else []))]
+    tops = [
+        span for apex, span in zip(apexes, pairwise([*edges, values.size - 1]), strict=False) if apex in main
+    ]
+    skimmed = [replace(r, skimmed=True) for r in _between(values, riders, walls + tops, grid)]
+    values = _bridged(values, skimmed)
+    peaks = _between(values, main, walls, grid) + skimmed
+    return sorted(dips + _with_broad(_bridged(values, peaks), peaks, walls, grid), key=lambda r: r.apex)
 
 
 def _candidates(values: Floats, grid: Grid) -> list[Apex]:
     apexes = [_centred(apex, grid) for apex in find_apexes(values, grid.noise)]
-    apexes = [apex for apex in apexes if not _is_hump(apex, grid)]
-    inside = [a.width for a in apexes if a.before < a.index < values.size - 1 - a.after]
-    # A slow fall from the first point is the detector settling, and a slow rise to the last is drift.
-    widest = max(0.02 * values.size, 2 * max(inside, default=0.0), 6)
-    apexes = [a for a in apexes if a.before < a.index < values.size - 1 - a.after or a.width <= widest]
     return [b for a, b in pairwise([None, *apexes]) if b and (a is None or b.index - a.index >= 2)]
 
 
@@ -60,47 +67,102 @@ def _centred(apex: Apex, grid: Grid) -> Apex:
     """Puts the apex of a clipped peak in the middle of its plateau, wherever noise had it."""
     for start, end in grid.clipped:
         if start <= apex.index <= end:
-            shift = (start + end) // 2 - apex.index
-            half = (end - start) / 2 + 0.5
-            return Apex(apex.index + shift, apex.height, max(apex.before + shift, half), max(apex.after - shift, half))
+            shift, half = (start + end) // 2 - apex.index, (end - start) / 2 + 0.5
+            before, after = max(apex.before + shift, half), max(apex.after - shift, half)
+            return Apex(apex.index + shift, apex.height, before, after)
     return apex
+
+
+def _at_an_end(apex: Apex, grid: Grid) -> bool:
+    return min(apex.index, grid.values.size - 1 - apex.index) <= 0.15 * apex.width
 
 
 def _is_hump(apex: Apex, grid: Grid) -> bool:
     """Whether a feature is both too much of the run and too inefficient to have come off the column."""
-    plates = 5.54 * ((apex.index + grid.points_before) / apex.width) ** 2
-    share, fewest_plates = (0.12, 100) if grid.detector == "uv" else (0.2, 20)
-    return apex.width > share * grid.values.size and plates < fewest_plates and grid.values.size >= 100
+    share, fewest_plates = (0.2, 20) if grid.detector == "ri" else (0.12, 100)
+    return apex.width > share * grid.values.size and grid.plates(apex) < fewest_plates
 
 
-def _rides(rider: Apex, carrier: Apex) -> bool:
-    return (
-        carrier.width > _RIDER_RATIO * rider.width
-        and -2 * carrier.before - 2 * rider.after < rider.index - carrier.index < 2 * carrier.after + 2 * rider.before
-    )
+def _typical(apexes: list[Apex], grid: Grid) -> Apex | None:
+    """The peak of median width, where each counts by its height."""
+    sound = [a for a in apexes if not _is_hump(a, grid) and not _at_an_end(a, grid)]
+    sound.sort(key=lambda apex: apex.width)
+    weights = np.cumsum([apex.height for apex in sound])
+    return sound[int(weights.searchsorted(weights[-1] / 2))] if sound else None
 
 
-def _is_carrier(apex: Apex, peaks: list[Region], grid: Grid) -> bool:
-    """Whether a maximum that is left when the peaks are taken away is more than their remains."""
-    start, end = apex.index - 1.5 * apex.before, apex.index + 1.5 * apex.after
-    riders = [peak for peak in peaks if peak.start < end and start < peak.end]
-    if any(apex.width < 0.7 * _RIDER_RATIO * peak.width for peak in riders):
-        return False
-    covered = sum(min(peak.end, end) - max(peak.start, start) for peak in riders)
-    hump = grid.detector != "ri" and len(riders) > 1 and apex.width > 0.12 * grid.values.size
-    return not hump and covered < 0.7 * (end - start) and apex.height > 3 * DETECTION_SIGMAS * grid.noise.sigma(apex.width)
+def _is_eluted(values: Floats, apex: Apex, typical: Apex | None, grid: Grid) -> bool:
+    """Whether a maximum is a peak, and not the detector settling, a gradient or the baseline's wander."""
+    if _at_an_end(apex, grid):
+        widest = 2.5 * typical.width if typical else max(0.06 * values.size, 12)
+        least = max(0.02 * typical.height if typical else 0.0, 20 * grid.noise.sigma(apex.width))
+        flank = values[apex.index :] if apex.index < values.size / 2 else values[apex.index :: -1]
+        if typical and flank[0] - flank[min(int(apex.width / 4), flank.size - 1)] > 0.22 * apex.height:
+            # Without the round top of a peak, it is most often the detector settling.
+            least = max(least, 0.2 * typical.height)
+        return apex.width <= widest and apex.height > least
+    if _is_hump(apex, grid):
+        return _is_whole(values, apex, strict=True)
+    # Isocratic peaks widen with retention and gradient peaks do not, so it must be broad by both measures.
+    if typical and apex.width > _BROAD_RATIO * typical.width and 8 * grid.plates(apex) < grid.plates(typical):
+        if apex.width < _RIDER_RATIO * typical.width and apex.height > 0.01 * typical.height:
+            return True
+        tall = apex.height > 0.1 * typical.height
+        return (tall and grid.detector == "ri") or _is_whole(
+            values, apex, strict=not tall or grid.detector == "uv"
+        )
+    return True
 
 
-def _is_whole(peak: Region, values: Floats) -> bool:
-    return not peak.truncated or 0 < peak.apex < values.size - 1
+def _is_whole(values: Floats, apex: Apex, *, strict: bool) -> bool:
+    """Whether both flanks come down to one level; if `strict`, and stay there, with no neighbour on them."""
+    falls = []
+    for flank, half_width in ((values[apex.index :: -1], apex.before), (values[apex.index :], apex.after)):
+        foot = flank[int(2.5 * half_width) : int(4.5 * half_width) + 2]
+        if foot.size < max(2, half_width if strict else 0):
+            return False
+        falls.append(float(flank[0] - foot.min()))
+        if strict and np.ptp(np.quantile(foot, (0.1, 0.7))) > 0.15 * apex.height:
+            return False
+    return min(falls) > 0.65 * max(falls)
 
 
-def _between(values: Floats, apexes: list[Apex], dips: list[Region], grid: Grid) -> list[Region]:
-    """The regions of the apexes, none of which reaches into a dip."""
-    edges = [0, *(edge for dip in dips for edge in (dip.start, dip.end)), values.size - 1]
-    regions = []
-    for start, end in zip(edges[::2], edges[1::2], strict=True):
-        inside = [a for a in apexes if start < a.index < end or a.index in (start, end) and a.index in (0, values.size - 1)]
+def _riders(apexes: list[Apex]) -> list[Apex]:
+    """The peaks that sit on a far broader one."""
+    found: set[Apex] = set()
+    narrowest = min((apex.width for apex in apexes), default=0.0)
+    for carrier in (apex for apex in apexes if apex.width > _RIDER_RATIO * narrowest):
+        start, end = carrier.index - 1.8 * carrier.before, carrier.index + 1.8 * carrier.after
+        aboard = [apex for apex in apexes if start < apex.index < end]
+        if any(carrier.width > _RIDER_RATIO * apex.width for apex in aboard):
+            # Fused riders stay together, though one may be a little wider than the ratio allows.
+            found.update(apex for apex in aboard if carrier.width > _RIDER_RATIO / 2 * apex.width)
+    return sorted(found, key=lambda apex: apex.index)
+
+
+def _with_broad(rest: Floats, peaks: list[Region], walls: list[tuple[int, int]], grid: Grid) -> list[Region]:
+    """Adds any broad peak that had no maximum of its own until the peaks on it were taken away."""
+    if grid.detector == "uv" or not peaks:
+        # Under a gradient such a feature is far more often the eluent's.
+        return peaks
+    heights = [grid.values[peak.apex] - rest[peak.apex] for peak in peaks]
+    if np.ptp(rest) < 0.1 * max(heights):
+        return peaks
+    for apex in find_apexes(rest, grid.noise):
+        if apex.height < 0.1 * max(heights) or not _is_whole(rest, apex, strict=True):
+            continue
+        for broad in _between(rest, [apex], walls, grid):
+            aboard = [peak for peak in peaks if peak.start < broad.end and broad.start < peak.end]
+            if aboard and all(broad.width > _RIDER_RATIO / 2 * peak.width for peak in aboard):
+                peaks = [replace(peak, skimmed=True) if peak in aboard else peak for peak in peaks] + [broad]
+    return peaks
+
+
+def _between(values: Floats, apexes: list[Apex], walls: list[tuple[int, int]], grid: Grid) -> list[Region]:
+    """The regions of the apexes, none of which reaches into a wall."""
+    regions, start, last = [], 0, values.size - 1
+    for end, resume in [*sorted(walls), (last, last)]:
+        inside = [a for a in apexes if start - (start == 0) < a.index < end + (end == last)]
         while inside:
             found = find_regions(values, inside, grid.noise, (start, end))
             real = [_stands_out(values, region, grid) for region in found]
@@ -109,34 +171,23 @@ def _between(values: Floats, apexes: list[Apex], dips: list[Region], grid: Grid)
                 break
             # What is no peak must not bend its neighbours' baseline, nor take a share of their area.
             inside = [apex for apex, keep in zip(inside, real, strict=True) if keep]
+        start = max(start, resume)
     return regions
 
 
 def _stands_out(values: Floats, region: Region, grid: Grid) -> bool:
-    """Whether a region holds a peak, and not noise, a step or a plateau."""
+    """Whether a region holds a peak, and not noise or a step of the baseline."""
     if region.end - region.start < 2:
         return False
-    share = (region.apex - region.start) / (region.end - region.start)
-    rise = region.baseline_end - region.baseline_start
-    height = region.sign * (values[region.apex] - region.baseline_start - share * rise)
+    above = region.sign * (values[region.start : region.end + 1] - region.baseline())
     noise = grid.noise.sigma(region.width) * grid.noise.local[region.apex]
-    if height < DETECTION_SIGMAS * noise:
+    if above[region.apex - region.start] < DETECTION_SIGMAS * noise:
         return False
-    above = region.sign * (values[region.start : region.end + 1] - _baseline(region))
-    if above.sum() < 0.6 * np.abs(above).sum():
-        return False
-    if any(start <= region.apex <= end for start, end in grid.clipped):
-        return True
-    top, body = (above > 0.9 * height - 2 * noise).sum(), (above > 0.25 * height).sum()
-    return bool(body < 12 or top < 0.75 * body or height < 30 * noise or region.fused_before or region.fused_after)
-
-
-def _baseline(region: Region) -> Floats:
-    return np.linspace(region.baseline_start, region.baseline_end, region.end - region.start + 1)
+    return bool(above.sum() > 0.6 * np.abs(above).sum())
 
 
 def _bridged(values: Floats, regions: list[Region]) -> Floats:
     bridged = values.copy()
-    for region in regions:
-        bridged[region.start : region.end + 1] = _baseline(region)
+    for region in sorted(regions, key=lambda region: not region.skimmed):
+        bridged[region.start : region.end + 1] = region.baseline()
     return bridged

@@ -1,5 +1,6 @@
 """Noise: the level that a peak has to exceed to be found, and the range h that is reported."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,6 +36,10 @@ class Noise:
     def sigma(self, width: float) -> float:
         """The noise that could pass for a peak `width` points wide."""
         return float(np.interp(8 * width, self.lengths, self.levels))
+
+    def wander(self, width: float) -> float:
+        """The part of `sigma` that neighbouring points share, and that averaging therefore does not lessen."""
+        return math.sqrt(max(self.sigma(width) ** 2 - (1.15 * self.fine) ** 2, 0.0))
 
 
 def quantum(values: Floats) -> float:
@@ -104,12 +109,18 @@ def estimate(values: Floats) -> Noise:
         scatter = _scatter(_blocks(values, length))
         lengths.append(length)
         levels.append(_quiet_level(scatter[quiet], levels[-1]))
-    return Noise(np.array(lengths, dtype=float), np.array(levels), step, local)
+    if len(levels) > 1 and 2 * length > size // 6:
+        # The run is too short for longer blocks. Noise that was still growing is taken to go on doing so.
+        lengths.append(4 * length)
+        levels.append(levels[-1] * min(levels[-1] / levels[-2], 1.5) ** 2)
+    # The quietest of a few blocks is quiet partly by chance.
+    doubt = 1 + 30 / size if levels[0] > floor else 1.0
+    return Noise(np.array(lengths, dtype=float), doubt * np.array(levels), step, local)
 
 
 def _line(time_min: Floats, values: Floats) -> tuple[float, Floats]:
     """The slope of the straight line through the values, and what is left about it."""
-    x, y = time_min - time_min.mean(), values - values.mean()
+    x, y = time_min - time_min.sum() / values.size, values - values.sum() / values.size
     slope = float((x * y).sum() / (x * x).sum())
     return slope, y - slope * x
 
@@ -141,7 +152,9 @@ def range_near(
     return None
 
 
-def noise_and_drift(time_min: Floats, values: Floats, stretches: list[Span]) -> tuple[float | None, float | None]:
+def noise_and_drift(
+    time_min: Floats, values: Floats, stretches: list[Span]
+) -> tuple[float | None, float | None]:
     """The median range, less drift, of peak-free cycles of a minute; and the baseline's slope per hour."""
     free = np.zeros(values.size, dtype=bool)
     run_min = float(time_min[-1] - time_min[0])
@@ -150,7 +163,10 @@ def noise_and_drift(time_min: Floats, values: Floats, stretches: list[Span]) -> 
     cycle = max(round(min(1.0, run_min / 10) / run_min * values.size), _FEWEST_POINTS)
     ranges = []
     for start_min, end_min in stretches:
-        start, end = int(np.searchsorted(time_min, start_min)), int(np.searchsorted(time_min, end_min, "right"))
+        start, end = (
+            int(np.searchsorted(time_min, start_min)),
+            int(np.searchsorted(time_min, end_min, "right")),
+        )
         free[start:end] = True
         for first in range(start, end - cycle + 1, cycle):
             ranges.append(np.ptp(_line(time_min[first : first + cycle], values[first : first + cycle])[1]))

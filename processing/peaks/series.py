@@ -23,16 +23,22 @@ def mean_around(values: Floats, half: int) -> Floats:
     half = min(half, (values.size - 1) // 2)
     if half < 1:
         return values
-    sums = np.concatenate(([0.0], np.cumsum(values - values[0])))
+    sums = np.zeros(values.size + 1)
+    np.add.accumulate(values - values[0], out=sums[1:])
     length = 2 * half + 1
-    counts = np.arange(1, length - 1, 2)
-    parts = (
-        sums[counts] / counts,
-        (sums[length:] - sums[:-length]) / length,
-        ((sums[-1] - sums[-1 - counts]) / counts)[::-1],
-    )
-    means: Floats = np.concatenate(parts) + values[0]
+    counts = np.arange(1.0, length - 1, 2)
+    means = np.empty(values.size)
+    means[:half] = sums[1 : length - 1 : 2] / counts
+    means[half:-half] = (sums[length:] - sums[:-length]) / length
+    means[: -half - 1 : -1] = (sums[-1] - sums[-2:-length:-2]) / counts
+    means += values[0]
     return means
+
+
+def mean_at(values: Floats, index: int, half: int) -> float:
+    """One point of `mean_around`."""
+    half = min(half, index, values.size - 1 - index)
+    return float(values[index - half : index + half + 1].sum()) / (2 * half + 1)
 
 
 def middle(values: Floats) -> float:
