@@ -37,8 +37,7 @@ class Inheritance:
             old = [s for s in watcher.pending.values() if state is None or s.written < state["since"]]
             state = {"since": state["since"] if state else time.time() - 1, "listed": not watcher.trouble}
             with self._store.transaction() as transaction:
-                for each in old:
-                    transaction.remember_file(self._instrument, str(each.path), _MARK + each.signature, None)
+                transaction.remember_files(self._instrument, {str(s.path): _MARK + s.signature for s in old})
                 transaction.set_state(self._instrument, key, state)
         self._signatures.update((each.path, each.signature) for each in old)
         (self._listed if state["listed"] else self._asked).add(folder)

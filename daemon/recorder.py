@@ -57,7 +57,9 @@ class Recorder:
             id = transaction.add_result(instrument.name, injection, result, instrument.method, sha256, now)
             self._save(transaction, outcome, messages, id)
             also(transaction)
-        self._log.info(f"{result.label}: {result.verdict}", role=result.role, id=id, file=result.source)
+        unmet = [c.id for c in result.checks if c.verdict == result.verdict != "pass" and not c.pending]
+        why = f" ({', '.join(unmet)})" if unmet else ""
+        self._log.info(f"{result.label}: {result.verdict}{why}", role=result.role, id=id, file=result.source)
         self._commit(outcome, messages)
 
     def standing_faults(self) -> list[str]:

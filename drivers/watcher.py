@@ -5,12 +5,13 @@ Events only say when to look. What is there is always learned by looking.
 
 import hashlib
 import os
+import stat
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from eluwatch.drivers import export_files, find_exports
+from eluwatch.drivers import export_files, find_exports, looks_like_export
 from eluwatch.drivers.hints import Hints, is_network_share
 
 STILL_S = 0.5
@@ -37,7 +38,8 @@ def _examine(path: Path) -> tuple[str, float] | None:
     """An export's signature and when it was written; None if it is gone."""
     try:
         own = path.stat()
-        parts = [(file.name, file.stat()) for file in export_files(path)] if path.is_dir() else [("", own)]
+        is_folder = stat.S_ISDIR(own.st_mode)
+        parts = [(file.name, file.stat()) for file in export_files(path)] if is_folder else [("", own)]
     except (FileNotFoundError, NotADirectoryError):
         return ("changing", 0.0) if os.path.lexists(path) else None
     except OSError as error:
@@ -84,6 +86,7 @@ class Watcher:
         self._clock = clock
         self._hints = Hints(folder)
         self._named: set[Path] = set()
+        self._with_exports: set[Path] = set()
         self._searched = False
         self._looked = self._rested = clock()
 
@@ -92,13 +95,13 @@ class Watcher:
 
     def look(self, *, rescan: bool = False) -> None:
         """Brings `pending` up to date. Unless `rescan` is set, this costs little and can be called often."""
-        for path in self._hints.take():
+        now = self._clock()
+        for path in sorted(self._hints.take()):  # A .D folder before what is in it.
             export = self._export_of(path)
-            if export in self.pending:
-                self.is_current(self.pending[export])
+            if export in self.pending or self._needs_no_search(export):
+                self._note(export, _examine(export), self._clock())
             else:
                 self._named.add(export)
-        now = self._clock()
         if rescan or not self._searched:
             self._search(everything=True)
         elif now >= self._rested:
@@ -114,6 +117,12 @@ class Watcher:
         """The .D folder that a path lies in, or else the path."""
         inside = (p for p in reversed(path.parents) if p != self.folder and p.is_relative_to(self.folder))
         return next((p for p in inside if p in self.pending or p in self._known), path)
+
+    def _needs_no_search(self, path: Path) -> bool:
+        """The usual event: an export beside others. Listing a folder of many years' work takes seconds."""
+        if self.trouble or path.parent not in self._with_exports or not looks_like_export(path):
+            return False
+        return os.path.isdir(path) if path.suffix.lower() == ".d" else os.path.isfile(path)  # noqa: PTH112, PTH113
 
     def _tune_in(self) -> None:
         """Events end when the folder is replaced, and a share can be mounted on it at any time."""
@@ -138,10 +147,12 @@ class Watcher:
             self.pending.clear()
             return
         everything, self.trouble = everything or self.trouble is not None, None
+        self._with_exports = {path.parent for path in paths}
+        subfolders = tuple(f"{path}{os.sep}" for path in named - paths)
         found = {
             path: _examine(path)
             for path in paths
-            if everything or path not in self._known or path in named or not named.isdisjoint(path.parents)
+            if everything or path not in self._known or path in named or str(path).startswith(subfolders)
         }
         # One time for all, so that a backlog falls due as a whole and can be put in order.
         now = self._clock()

@@ -7,7 +7,18 @@ import json
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 
-from sqlalchemy import ColumnElement, Connection, Table, exists, func, insert, select, update
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    Table,
+    bindparam,
+    delete,
+    exists,
+    func,
+    insert,
+    select,
+    update,
+)
 
 from eluwatch.config import Method, Target
 from eluwatch.daemon import wire
@@ -137,6 +148,14 @@ class Transaction:
         """Note that a file has been dealt with as it is now, so that a rescan need not read it."""
         key = {"instrument": instrument, "path": path}
         self._put(schema.files, key, {"signature": signature, "sha256": sha256})
+
+    def remember_files(self, instrument: str, signatures: Mapping[str, str]) -> None:
+        """The same for a whole folder's files, by path, before their content is known."""
+        rows = [{"instrument": instrument, "path": p, "signature": s} for p, s in signatures.items()]
+        if rows:
+            same = _matching(schema.files, {"instrument": instrument, "path": bindparam("path")})
+            self._connection.execute(delete(schema.files).where(*same), [{"path": p} for p in signatures])
+            self._connection.execute(insert(schema.files), rows)
 
     def set_state(self, instrument: str, key: str, value: object) -> None:
         """Keep a small JSON value."""

@@ -361,7 +361,7 @@ def test_a_file_of_two_injections_goes_on_where_the_service_stopped(lab, monkeyp
 
 def test_a_value_that_hovers_at_its_limit_is_one_message_and_one_when_it_is_plainly_over(lab):
     lab.start()
-    for number, tailing in enumerate([1.83, 1.79, 1.83, 1.79, 1.2]):
+    for number, tailing in enumerate([1.87, 1.83, 1.87, 1.83, 1.2]):  # 1.83 rounds to the limit.
         assert len(lab.messages) == min(number, 1)
         lab.export(f"STD {number}", tailing=tailing)
         lab.wait()

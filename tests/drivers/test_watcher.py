@@ -38,6 +38,14 @@ def test_events_find_a_file_in_a_new_subfolder_and_a_change_to_it(watcher):
     assert sighted(watcher, path).signature != first.signature
 
 
+def test_an_export_beside_others_is_noticed_but_not_a_passing_file(watcher):
+    for name in ("1.txt", "~$2.txt", "2.txt.part", "2.txt"):
+        (watcher.folder / name).write_text("run")
+        if name in ("1.txt", "2.txt"):
+            sighted(watcher, watcher.folder / name)
+    assert sorted(path.name for path in watcher.pending) == ["1.txt", "2.txt"]
+
+
 def test_events_find_a_change_inside_a_d_folder(watcher):
     run = watcher.folder / "run.D"
     run.mkdir()

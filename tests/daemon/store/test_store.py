@@ -249,3 +249,13 @@ def test_the_services_queries_and_the_pages_use_an_index(store):
             plan = [row[3] for row in connection.exec_driver_sql(f"EXPLAIN QUERY PLAN {statement}", values)]
             assert not [step for step in plan if step.startswith("SCAN") and "INDEX" not in step], statement
             assert "LIMIT" not in statement or not any("TEMP B-TREE" in step for step in plan), statement
+
+
+def test_a_folders_files_are_remembered_at_once_and_replace_their_old_signatures(store):
+    with store.transaction() as transaction:
+        transaction.remember_file("HPLC-1", "a\udcff.txt", "old", None)
+        transaction.remember_file("HPLC-2", "b.txt", "other", None)
+        transaction.remember_files("HPLC-1", {"a\udcff.txt": "new", "b.txt": "first"})
+        transaction.remember_files("HPLC-1", {})
+    assert store.known_files("HPLC-1") == {"a\udcff.txt": "new", "b.txt": "first"}
+    assert store.known_files("HPLC-2") == {"b.txt": "other"}
