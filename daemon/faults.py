@@ -1,6 +1,7 @@
 """`input` alerts: a file that cannot be checked or a folder out of reach, until they are mended."""
 
 from collections.abc import Callable, Sequence
+from datetime import timedelta
 from pathlib import Path
 
 from eluwatch.daemon.recorder import Recorder
@@ -8,6 +9,9 @@ from eluwatch.drivers.watcher import Watcher
 
 ABSENCE_S = 3.0
 """A file or folder that is away for less than this has only been replaced, or its share has blinked."""
+# A wrong export setting spoils every file of a sequence, which must not be ninety messages.
+_MOST_ALIKE = 3
+_ALIKE_WITHIN = timedelta(hours=12)
 _FILE = "file/"
 _FOLDER = "folder/"
 
@@ -20,13 +24,16 @@ class Faults:
         self._absent_since: dict[str, float] = {}
 
     def report(self, path: Path, reason: str, *, notify: bool) -> None:
+        cause = f"could not be checked: {reason.rstrip('.')}. "
+        told = self._recorder.count_announced(cause, _ALIKE_WITHIN)
+        last = " More files with this same fault are listed by `eluwatch alerts`, without a message each."
         self._recorder.fault(
             f"{_FILE}{path}",
             source=str(path),
             title=f"{path.name} could not be checked",
-            message=f"{path} could not be checked: {reason.rstrip('.')}. "
-            "This alert clears when the file has been exported again or removed.",
-            notify=notify,
+            message=f"{path} {cause}This alert clears when the file has been checked or removed."
+            + (last if notify and told == _MOST_ALIKE - 1 else ""),
+            notify=notify and told < _MOST_ALIKE,
         )
 
     def mended(self, path: Path) -> None:

@@ -1,7 +1,7 @@
 """What one instrument's service writes to the store, and which of it the operator is told."""
 
 from collections.abc import Callable, Iterator, Sequence
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import structlog
 
@@ -39,6 +39,7 @@ class Recorder:
         self._wake_courier = wake_courier
         self._log = log.bind(instrument=instrument.name)
         self._alerts = {alert.id: alert for alert in store.live_alerts(instrument.name)}
+        self._announced = set(filter(store.was_announced, self._alerts))
         self._pipeline = Pipeline(instrument.name, instrument.method)
         results = store.recent_results(instrument.name, HISTORY_LENGTH)
         self._pipeline.restore(results, list(self._alerts.values()), store.injection)
@@ -66,6 +67,12 @@ class Recorder:
         """The keys of the files and folders that have an open alert."""
         return [key for alert in self._alerts.values() if alert.kind == "input" for key in alert.faults]
 
+    def count_announced(self, words: str, within: timedelta) -> int:
+        """How many recent `input` alerts with these words are open, and were announced."""
+        since = datetime.now(UTC) - within
+        alike = (a for a in self._alerts.values() if a.kind == "input" and words in a.message)
+        return sum(alert.raised > since and alert.id in self._announced for alert in alike)
+
     def fault(self, key: str, *, source: str, title: str, message: str, notify: bool = True) -> None:
         name = self._instrument.name
         outcome = self._pipeline.fault(
@@ -74,7 +81,7 @@ class Recorder:
         messages = list(self._messages(outcome)) if notify else []
         if notify and not outcome.raised and self._targets:
             standing = (alert for alert in self._alerts.values() if key in alert.faults)
-            untold = [alert for alert in standing if not self._store.was_announced(alert.id)]
+            untold = [alert for alert in standing if alert.id not in self._announced]
             messages = [(alert, f"{name}: {title}", f"{name}: {message}") for alert in untold]
         self._apply(outcome, messages)
 
@@ -92,13 +99,13 @@ class Recorder:
         for alert in (*outcome.cleared, *outcome.updated):
             if alert.cleared is None:
                 repeated = alert.occurrences > self._alerts[alert.id].occurrences
-                if repeated and not self._store.was_announced(alert.id):
+                if repeated and alert.id not in self._announced:
                     yield self._still_standing(alert, outcome)
                 continue
             # A value that hovers at its limit can reopen its alert unannounced, so it is not yet called over.
             # Nor is it when the hovering ends in a plain failure.
             worse = alert in outcome.updated and any(new.kind == alert.kind for new in outcome.raised)
-            if not alert.hovering and not worse and self._store.was_announced(alert.id):
+            if not alert.hovering and not worse and alert.id in self._announced:
                 yield alert, f"Cleared: {alert.title}", f"This alert has cleared. It read:\n\n{alert.message}"
         for alert in outcome.raised:
             yield alert, alert.title, _body(alert)
@@ -123,10 +130,13 @@ class Recorder:
 
     def _commit(self, outcome: Outcome, messages: list[_Message]) -> None:
         self._pipeline.commit(outcome)
+        if self._targets:
+            self._announced.update(alert.id for alert, _, _ in messages)
         for alert in (*outcome.raised, *outcome.updated, *outcome.cleared):
             self._alerts[alert.id] = alert
             if alert.cleared and not alert.hovering:
                 del self._alerts[alert.id]
+                self._announced.discard(alert.id)
         for alert in outcome.cleared:
             log.info(f"Cleared: {alert.title}")
         for alert in outcome.raised:

@@ -163,6 +163,18 @@ def test_an_empty_or_cut_file_is_one_alert_until_it_is_mended(lab, share, cause)
     assert [message.clearing for message in lab.messages] == [False, True]
 
 
+def test_a_sequence_of_files_with_one_fault_is_three_messages_also_over_a_restart(lab):
+    lab.start()
+    for number in range(8):
+        (lab.folder / f"{number}.txt").touch()
+    lab.wait(25)
+    (lab.folder / "cut.txt").write_bytes(lab.content("STD 1")[:20_000])
+    lab.start().wait(25)
+    assert states(lab) == [("input", "open")] * 9
+    assert ["More files" in message.body for message in lab.messages] == [False, False, True, False]
+    assert "cut.txt" in lab.messages[-1].title
+
+
 def test_removing_a_bad_file_clears_its_alert_but_losing_the_folder_does_not(lab):
     lab.start()
     (lab.folder / "B7.txt").touch()
