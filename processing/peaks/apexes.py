@@ -8,7 +8,7 @@ import numpy as np
 
 from eluwatch.processing.injection import Floats
 from eluwatch.processing.peaks.noise import Noise
-from eluwatch.processing.peaks.series import first, mean_around, trend, turning_points, typical_slope
+from eluwatch.processing.peaks.series import first, mean_around, mean_at, trend, turning_points, typical_slope
 
 DETECTION_SIGMAS = 7.0
 """The least height of a peak. The range of noise is 5 to 6 σ, so this is a signal-to-noise ratio near 2.5."""
@@ -105,15 +105,22 @@ def _prominent(values: Floats, tops: list[int], noise: Noise) -> list[int]:
 
 
 def _is_ripple(values: Floats, one: int, other: int, depth: float) -> bool:
-    """Whether two tops are noise on the summit of one peak. Near the end of its range a detector is noisy."""
+    """Whether two tops are noise on the summit of one peak. Many detectors are noisier there than at rest."""
     apart = other - one
     reach = min(40 * apart, values.size // 16)
-    if reach < 8 * apart or one < 4 * apart or other + 4 * apart >= values.size:
+    if reach < 2 * apart or one < 3 * apart or other + 3 * apart >= values.size:
         return False
     summit = min(values[one], values[other])
     fall = summit - max(values[max(0, one - reach) : one].min(), values[other : other + reach].min())
-    near = summit - max(values[one - 3 * apart], values[other + 3 * apart])
-    return bool(fall > _SUMMIT_RATIO * depth and near < fall / 2)
+    if fall < _SUMMIT_RATIO * depth:
+        return False
+    if summit - max(values[one - 3 * apart], values[other + 3 * apart]) < fall / 2:
+        return True
+    # The valley between two peaks is as smooth as they are, and outlasts some averaging.
+    low = one + int(values[one:other].argmin())
+    half = max(apart // 8, min(low - one, other - low) // 2)
+    left = min(mean_at(values, one, half), mean_at(values, other, half)) - mean_at(values, low, half)
+    return left < 0.25 * depth and float(np.abs(np.diff(values[one:other], 2)).sum()) > 2 * depth
 
 
 def _shape(values: Floats, top: int, start: int, end: int, noise: Noise) -> Apex | None:
@@ -131,10 +138,10 @@ def _shape(values: Floats, top: int, start: int, end: int, noise: Noise) -> Apex
     heights = falls[1] if cut_start else falls[0] if cut_end else (falls[0] + falls[1]) / 2
     least = DETECTION_SIGMAS * noise.local[top] * np.interp(8 * reaches, noise.lengths, noise.levels)
     settled = (heights[:-2] > 1.5 * least[:-2]) & (heights[2:] < 1.25 * heights[:-2])
-    # On a flat top one side has fallen to the baseline before the other has begun to.
-    settled &= cut_start or cut_end or np.minimum(*falls)[:-2] > 0.5 * least[:-2]
-    further = reaches.searchsorted(np.minimum(32 * reaches[:-2], values.size // 16))
-    settled &= np.minimum(*falls)[np.minimum(further, reaches.size - 1)] < _SUMMIT_RATIO * heights[:-2]
+    # Neither a bump on the summit nor the edge of a flat top is the peak: both flanks must have fallen.
+    both = heights if cut_start or cut_end else np.minimum(*falls)
+    further = np.minimum(reaches.searchsorted(np.minimum(32 * reaches, values.size // 16)), reaches.size - 1)
+    settled &= ((both > 0.5 * least) & (both[further] < _SUMMIT_RATIO * both))[:-2]
     chosen = first(settled, reaches.size - 2) + 1
     drops = [float(fall[chosen]) for fall in falls]
     height = drops[1] if cut_start else drops[0] if cut_end else min(drops)

@@ -70,6 +70,8 @@ def measure(trace: Trace, *, blank: Trace | None = None, fixed: Sequence[Span] =
         by_hand = [limits for span in sorted(set(fixed)) if (limits := _by_hand(signal, *span))]
         found = [kept for limits in found if (kept := _clear_of(limits, by_hand))] + by_hand
         measured = [(limits, _peak(signal, limits, found)) for limits in found]
+        # Spikes, riders and limits set by hand can leave a region with nothing in it.
+        measured = [(lim, p) for lim, p in measured if min(lim.sign * p.height, lim.sign * p.area) > 0]
         measured.sort(key=lambda pair: pair[1].retention_min)
         quiet = free_stretches(time_min, [(peak.start_min, peak.end_min) for _, peak in measured])
         peaks = [_with_noise(peak, limits, trace, quiet, blank) for limits, peak in measured]
@@ -165,7 +167,7 @@ def _points(signal: _Signal, start_min: float, end_min: float) -> tuple[Floats, 
 
 def _by_hand(signal: _Signal, start_min: float, end_min: float) -> _Limits | None:
     """A peak between limits that were set by hand; None where they hold too few points, or only noise."""
-    start, end = max(start_min, float(signal.time_min[0])), min(end_min, float(signal.time_min[-1]))
+    start, end = float(max(start_min, signal.time_min[0])), float(min(end_min, signal.time_min[-1]))
     if not start < end:
         return None
     time_min, values = _points(signal, start, end)
@@ -182,7 +184,9 @@ def _by_hand(signal: _Signal, start_min: float, end_min: float) -> _Limits | Non
     if sign * above[top] < DETECTION_SIGMAS * signal.sigma(width_min) * local:
         return None
     cut = start - start_min > signal.step_min or end_min - end > signal.step_min
-    return _Limits(start, end, levels[0], levels[1], float(time_min[top]), width_min, sign, truncated=cut)
+    return _Limits(
+        start, end, levels[0], levels[1], float(time_min[top]), width_min, sign, truncated=bool(cut)
+    )
 
 
 def _level_at(signal: _Signal, at_min: float, reach_min: float) -> float:
@@ -226,8 +230,11 @@ def _peak(signal: _Signal, limits: _Limits, everyone: list[_Limits]) -> Peak:
     above = limits.sign * (values - limits.baseline(time_min))
     top = int(np.abs(time_min - limits.apex_min).argmin())
     spans = [span for span in signal.clipped if span[0] <= limits.end_min and limits.start_min <= span[1]]
-    if spans or above[top] <= 0:
+    if spans:
+        middle_min = (max(spans[0][0], limits.start_min) + min(spans[-1][1], limits.end_min)) / 2
         # The true height of a clipped peak is unknown, and with it the level at which any width is taken.
+        shape = Shape(middle_min, float(above[top]))
+    elif above[top] <= 0:
         shape = Shape(limits.apex_min, float(above[top]))
     else:
         shape = measure_shape(time_min, above, top, signal.sigma(0))

@@ -15,6 +15,8 @@ from eluwatch.processing.peaks.series import first, mean_around, turning_points,
 class _Dip:
     apex: Apex
     walls: tuple[int, int]
+    misses: tuple[float, float]
+    """How far above the baseline the signal lies at a wall that is a crossing, which falls between points."""
 
 
 def find_dips(values: Floats, noise: Noise, typical: Apex | None, *, reluctant: bool) -> list[Region]:
@@ -42,6 +44,9 @@ def find_dips(values: Floats, noise: Noise, typical: Apex | None, *, reluctant: 
         else:
             groups.append([dip])
     inverted = -values
+    for group in groups:
+        inverted[group[0].walls[0]] += group[0].misses[0]
+        inverted[group[-1].walls[1]] += group[-1].misses[1]
     return [
         replace(region, baseline_start=-region.baseline_start, baseline_end=-region.baseline_end, sign=-1)
         for group in groups
@@ -93,7 +98,7 @@ def _dip(values: Floats, index: int, noise: Noise, widest: float) -> _Dip | None
             return None
         # That shelf lies beyond a group of peaks, and says little of the baseline here.
         levels[higher] = levels[1 - higher]
-    walls = []
+    walls, misses = [], []
     for side, flank in enumerate(flanks):
         slope = (levels[side] - levels[1 - side]) / sum(places)
         flank = flank[: places[side] + int(2 * width) + 1]
@@ -105,8 +110,9 @@ def _dip(values: Floats, index: int, noise: Noise, widest: float) -> _Dip | None
         lag = int(width / 2)
         flat = (above[lag:] - above[:-lag] < 0.01 * depth) & (above[:-lag] > -0.1 * depth)
         walls.append(min(wall, first(flat, wall) + lag) if peak >= 0 else wall)
+        misses.append(float(above[wall]) if peak >= 0 and walls[-1] == wall else 0.0)
     apex = Apex(index, depth, halves[0] - 0.5, halves[1] - 0.5)
-    return _Dip(apex, (index - walls[0], index + walls[1]))
+    return _Dip(apex, (index - walls[0], index + walls[1]), (misses[0], misses[1]))
 
 
 def _is_sunken(values: Floats, dip: Apex, reluctant: bool) -> bool:

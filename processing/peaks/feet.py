@@ -87,6 +87,10 @@ def _rest(flank: Floats, apex: Apex, half_width: float, slope: float, noise: Noi
     now = ahead[0]
     bend = np.maximum(now - least, np.fmax.reduce(ahead[:3]) - 3 * least - 0.01 * unit)
     straight = ahead.max(axis=0) - ahead.min(axis=0) < 0.5 * least + white + 0.15 * now
+    # A baseline that bulges falls away ever faster, but evenly, which the far side of a shoulder does not.
+    gains = ahead[1:] - ahead[:-1]
+    least_gain = gains.min(axis=0)
+    straight |= (least_gain > 0) & (gains.max(axis=0) < 1.5 * least_gain)
     index = first((bend < 0) | (straight & (now < _NEARLY_LEVEL * unit + abs(slope) * lag)), count)
     # Up a slope the flank turns before it rests. If no rest follows soon, the slope was the baseline's wander.
     turn = first(bend < slope * lag, count)
@@ -96,7 +100,7 @@ def _rest(flank: Floats, apex: Apex, half_width: float, slope: float, noise: Noi
     far = min(begin + index + lag, last)
     if far > near and smooth[near] - smooth[far] + slope * (far - near) > height:
         # More lies beyond the flank than in it: the baseline itself drops away, as at the end of a gradient.
-        index = int(now[: 5 * lag].argmin())
+        return begin + int(now[: 5 * lag].argmin()) + lag // 2, 0
     if index == count:
         return last, 0
     index += begin + lag // 2

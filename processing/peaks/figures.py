@@ -130,7 +130,7 @@ class _Flank:
 
     def tangent_foot(self, half_width: float) -> float | None:
         """Where the tangent at the flank's steepest point meets the baseline."""
-        x, y = _fit(self.distance, self.above, 0.85 * half_width, 0.45 * self.spread * half_width, 5)
+        x, y = _fit(self.distance, self.above, 0.8 * half_width, 0.45 * self.spread * half_width, 5)
         slopes = (y[2:] - y[:-2]) / (x[2] - x[0])
-        at = 40 + int(slopes[40:-40].argmin())
+        at = 30 + int(slopes[30:-30].argmin())
         return float(x[at + 1] - y[at + 1] / slopes[at]) if slopes[at] < 0 < min(x[at], y[at + 1]) else None

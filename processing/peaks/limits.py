@@ -167,7 +167,7 @@ def _parted(
     raised = [False]
     for drop, base, (one, other) in zip(drops, levels[1:-1], pairwise(apexes), strict=True):
         level = mean_at(values, drop, min(averaging(one, noise), averaging(other, noise)))
-        raised.append(level - base > _BASELINE_VALLEY * min(one.height, other.height) + 2 * noise.fine)
+        raised.append(bool(level - base > _BASELINE_VALLEY * min(one.height, other.height) + 2 * noise.fine))
     raised.append(False)
     return [
         Region(

@@ -1,4 +1,4 @@
-"""From a signal to the regions of its peaks: dips, then riders, then peaks, then broad ones left over."""
+"""From a signal to the regions of its peaks: dips, then riders, then peaks, then what they leave."""
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -10,6 +10,8 @@ from eluwatch.processing.peaks.apexes import DETECTION_SIGMAS, Apex, find_apexes
 from eluwatch.processing.peaks.dips import find_dips
 from eluwatch.processing.peaks.limits import Region, find_regions, valley
 from eluwatch.processing.peaks.noise import Noise
+
+Span = tuple[int, int]
 
 _RIDER_RATIO = 6
 """A peak this many times narrower than the one it sits on is skimmed off it, not parted by a drop line."""
@@ -26,7 +28,7 @@ class Grid:
     detector: Detector
     points_before: float
     """From the injection to the first point."""
-    clipped: list[tuple[int, int]]
+    clipped: list[Span]
 
     def plates(self, apex: Apex) -> float:
         return 5.54 * ((apex.index + self.points_before) / apex.width) ** 2
@@ -55,7 +57,7 @@ def locate(grid: Grid) -> list[Region]:
     skimmed = [replace(r, skimmed=True) for r in _between(values, riders, walls + tops, grid)]
     values = _bridged(values, skimmed)
     peaks = _between(values, main, walls, grid) + skimmed
-    return sorted(dips + _with_broad(_bridged(values, peaks), peaks, walls, grid), key=lambda r: r.apex)
+    return sorted(dips + _with_remains(_bridged(values, peaks), peaks, walls, grid), key=lambda r: r.apex)
 
 
 def _candidates(values: Floats, grid: Grid) -> list[Apex]:
@@ -102,19 +104,19 @@ def _is_eluted(values: Floats, apex: Apex, typical: Apex | None, grid: Grid) -> 
             least = max(least, 0.2 * typical.height)
         return apex.width <= widest and apex.height > least
     if _is_hump(apex, grid):
-        return _is_whole(values, apex, strict=True)
+        return _is_whole(values, apex, grid, strict=True)
     # Isocratic peaks widen with retention and gradient peaks do not, so it must be broad by both measures.
     if typical and apex.width > _BROAD_RATIO * typical.width and 8 * grid.plates(apex) < grid.plates(typical):
         if apex.width < _RIDER_RATIO * typical.width and apex.height > 0.01 * typical.height:
             return True
         tall = apex.height > 0.1 * typical.height
         return (tall and grid.detector == "ri") or _is_whole(
-            values, apex, strict=not tall or grid.detector == "uv"
+            values, apex, grid, strict=not tall or grid.detector == "uv"
         )
     return True
 
 
-def _is_whole(values: Floats, apex: Apex, *, strict: bool) -> bool:
+def _is_whole(values: Floats, apex: Apex, grid: Grid, *, strict: bool) -> bool:
     """Whether both flanks come down to one level; if `strict`, and stay there, with no neighbour on them."""
     falls = []
     for flank, half_width in ((values[apex.index :: -1], apex.before), (values[apex.index :], apex.after)):
@@ -122,7 +124,7 @@ def _is_whole(values: Floats, apex: Apex, *, strict: bool) -> bool:
         if foot.size < max(2, half_width if strict else 0):
             return False
         falls.append(float(flank[0] - foot.min()))
-        if strict and np.ptp(np.quantile(foot, (0.1, 0.7))) > 0.15 * apex.height:
+        if strict and np.ptp(np.quantile(foot, (0.1, 0.7))) > 0.15 * apex.height + 2 * grid.noise.fine:
             return False
     return min(falls) > 0.65 * max(falls)
 
@@ -132,33 +134,63 @@ def _riders(apexes: list[Apex]) -> list[Apex]:
     found: set[Apex] = set()
     narrowest = min((apex.width for apex in apexes), default=0.0)
     for carrier in (apex for apex in apexes if apex.width > _RIDER_RATIO * narrowest):
-        start, end = carrier.index - 1.8 * carrier.before, carrier.index + 1.8 * carrier.after
-        aboard = [apex for apex in apexes if start < apex.index < end]
+        reach = 2.5 * max(carrier.before, carrier.after)
+        aboard = [apex for apex in apexes if abs(apex.index - carrier.index) < reach]
         if any(carrier.width > _RIDER_RATIO * apex.width for apex in aboard):
             # Fused riders stay together, though one may be a little wider than the ratio allows.
             found.update(apex for apex in aboard if carrier.width > _RIDER_RATIO / 2 * apex.width)
     return sorted(found, key=lambda apex: apex.index)
 
 
-def _with_broad(rest: Floats, peaks: list[Region], walls: list[tuple[int, int]], grid: Grid) -> list[Region]:
-    """Adds any broad peak that had no maximum of its own until the peaks on it were taken away."""
-    if grid.detector == "uv" or not peaks:
-        # Under a gradient such a feature is far more often the eluent's.
-        return peaks
-    heights = [grid.values[peak.apex] - rest[peak.apex] for peak in peaks]
-    if np.ptp(rest) < 0.1 * max(heights):
+def _with_remains(rest: Floats, peaks: list[Region], dips: list[Span], grid: Grid) -> list[Region]:
+    """Adds what is left standing when the peaks are taken away: a hump, or the body of a ragged peak."""
+    tallest = max((grid.values[peak.apex] - rest[peak.apex] for peak in peaks), default=np.inf)
+    if np.ptp(rest) < 0.05 * tallest:
         return peaks
     for apex in find_apexes(rest, grid.noise):
-        if apex.height < 0.1 * max(heights) or not _is_whole(rest, apex, strict=True):
+        aboard = [p for p in peaks if -2 * apex.before < p.apex - apex.index < 2 * apex.after]
+        if not aboard or apex.height < 0.05 * tallest:
             continue
-        for broad in _between(rest, [apex], walls, grid):
-            aboard = [peak for peak in peaks if peak.start < broad.end and broad.start < peak.end]
-            if aboard and all(broad.width > _RIDER_RATIO / 2 * peak.width for peak in aboard):
-                peaks = [replace(peak, skimmed=True) if peak in aboard else peak for peak in peaks] + [broad]
+        heights = [grid.values[peak.apex] - rest[peak.apex] for peak in aboard]
+        walls = dips + [(peak.start, peak.end) for peak in peaks if peak not in aboard]
+        others = [peak for peak in peaks if peak not in aboard]
+        if apex.width < 0.05 * rest.size and apex.height > 0.5 * max(heights):
+            if _is_whole(rest, apex, grid, strict=False):
+                for body in _between(rest, [apex], walls, grid):
+                    tops = [p for p, h in zip(aboard, heights, strict=True) if h > 0.1 * apex.height]
+                    peaks = others + _divided(body, tops, grid.values)
+        # Under a gradient a hump is far more often the eluent's.
+        elif grid.detector != "uv" and _is_whole(rest, apex, grid, strict=True):
+            for hump in _between(rest, [apex], dips, grid):
+                aboard = [peak for peak in peaks if peak.start < hump.end and hump.start < peak.end]
+                if all(hump.width > _RIDER_RATIO / 2 * peak.width for peak in aboard):
+                    peaks = [replace(p, skimmed=True) if p in aboard else p for p in peaks] + [hump]
     return peaks
 
 
-def _between(values: Floats, apexes: list[Apex], walls: list[tuple[int, int]], grid: Grid) -> list[Region]:
+def _divided(body: Region, tops: list[Region], values: Floats) -> list[Region]:
+    """One region for each of the tops of `body`, with drop lines down to its baseline."""
+    tops = sorted((top for top in tops if body.start < top.apex < body.end), key=lambda top: top.apex)
+    if len(tops) < 2:
+        return [replace(body, apex=tops[0].apex)] if tops else [body]
+    drops = [a.apex + 1 + int(values[a.apex + 1 : b.apex].argmin()) for a, b in pairwise(tops)]
+    baseline = body.baseline().tolist()
+    return [
+        Region(
+            start,
+            end,
+            baseline[start - body.start],
+            baseline[end - body.start],
+            top.apex,
+            top.width,
+            fused_before=start > body.start,
+            fused_after=end < body.end,
+        )
+        for top, (start, end) in zip(tops, pairwise([body.start, *drops, body.end]), strict=True)
+    ]
+
+
+def _between(values: Floats, apexes: list[Apex], walls: list[Span], grid: Grid) -> list[Region]:
     """The regions of the apexes, none of which reaches into a wall."""
     regions, start, last = [], 0, values.size - 1
     for end, resume in [*sorted(walls), (last, last)]:
