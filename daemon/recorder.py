@@ -19,7 +19,7 @@ _Message = tuple[Alert, str, str]
 
 
 def _body(alert: Alert, *more: str) -> str:
-    source = [f"File: {alert.source}"] if alert.source and alert.kind != "input" else []
+    source = [f"File: {alert.source}"] if alert.source and alert.source not in alert.message else []
     return "\n\n".join([alert.message, *more, *source])
 
 
