@@ -41,16 +41,16 @@ def _without_signals(source: Source, files: list[Path]) -> ReadError:
 
 
 def _lost_points(traces: list[Trace], spectra: Spectra, module: str) -> list[Remark]:
-    """Each spectrum has its own time, but a trace only counts its points: if some are lost, its clock shrinks."""
+    """Each spectrum has its own time, but a trace only counts points: lose some, and its clock shrinks."""
     end_min = spectra.time_min[-1]
     slack_min = max(_LOST_MIN, 2 * float(np.median(np.diff(spectra.time_min, prepend=end_min))))
     short = [t for t in traces if t.name.startswith(module) and t.time_min[-1] < end_min - slack_min]
     if not short:
         return []
     message = (
-        f"The signal of {', '.join(trace.name for trace in short)} ends at {short[0].time_min[-1]:.2f} min but "
-        f"the spectra at {end_min:.2f} min. Points were probably lost during acquisition, which makes retention "
-        "times early and areas small. Check the detector's connection to the PC."
+        f"The signal of {', '.join(trace.name for trace in short)} ends at {short[0].time_min[-1]:.2f} min "
+        f"but the spectra at {end_min:.2f} min. Points were probably lost during acquisition, which makes "
+        "retention times early and areas small. Check the detector's connection to the PC."
     )
     return [Remark("clock", message, doubtful=True, channel=short[0].name if len(short) == 1 else None)]
 
@@ -61,14 +61,14 @@ def _signals(source: Source, paths: list[Path]) -> Injection:
     remarks = [remark for file in files for remark in file.remarks]
     spectra = None
     for file in (file for file in files if file.holds_spectra):
-        if spectra is None and file.unit.lower() in ("mau", "au"):
+        if spectra is None and file.unit.lower() in ("mau", "au", ""):
             spectra = file.spectra()
             remarks += _lost_points(traces, spectra, file.path.stem.upper())
         else:
             message = f"{file.path.name} is left out: only the first set of absorbance spectra is read."
             remarks.append(Remark("spectra", message))
     if not traces and spectra is None:
-        raise ReadError(source.path, f"these spectra are in {files[0].unit or 'no unit'}, not in absorbance.")
+        raise ReadError(source.path, f"these spectra are in {files[0].unit}, not in absorbance.")
     injection = Injection(
         source=str(source.path),
         format="agilent",

@@ -43,7 +43,7 @@ class Logbook:
         return bool(re.search(r"(Method|run) (aborted|stopped|terminated)", self.text, re.IGNORECASE))
 
     def oven(self, controlled: Iterable[str]) -> tuple[Trace | None, str]:
-        """The temperature and the side of the compartment that it is from, which is the one that is heated."""
+        """The temperature and the side of the compartment that it is from: the controlled one."""
         sides: dict[str, dict[int, float]] = {}
         for seconds, event in _EVENT.findall(self.text):
             if (found := _OVEN.search(event)) and (celsius := number(found[2])) is not None:
@@ -71,7 +71,7 @@ class Settings:
     text: str
 
     def set_points_c(self) -> dict[str, float]:
-        """By side, left first. The sampler and the detector have temperatures too, under their own headings."""
+        """By side, left first. The sampler and the detector have temperatures too, under other headings."""
         parts = _HEADING.split(self.text)
         points: dict[str, float] = {}
         for heading, body in zip(parts[1::2], parts[2::2], strict=True):

@@ -44,6 +44,7 @@ _ESCAPE = 0x8000
 _SPECTRUM_HEADER = struct.Struct("<HHI3H8x")
 _INDEX_TAG = b"\x44\0"
 _BLOCK = 512
+_STEPS_MS = np.outer([400, 500], 2.0 ** np.arange(-6, 5)).ravel()
 
 
 def version_of(head: bytes) -> str | None:
@@ -152,12 +153,14 @@ class SignalFile:
         (declared,) = struct.unpack_from(">I", self._data, _COUNT)
         first_ms, last_ms = struct.unpack_from(">2f", self._data, _SPAN)
         points = size // 8
-        if size % 8 or points < max(declared, 2):
+        # Some writers declare points, others the blocks after the first two.
+        blocks = -(-len(self._data) // _BLOCK) - 2
+        if size % 8 or points < 2 or (declared != points and declared > blocks):
             raise self.source.cut_short(f"{self.path.name} ends before its last point")
-        # Some writers count blocks there. Then the sign of a whole file is a rate that a detector could have.
-        step_ms = (last_ms - first_ms) / (points - 1)
-        if declared != points and abs(step_ms - round(step_ms * 8) / 8) * points > step_ms / 2:
-            self._doubt(f"has {points} points, which do not fit its run time")
+        # A cut within the last block shows only as a rate that no detector has.
+        expected = ((last_ms - first_ms) / _STEPS_MS + 1, last_ms / _STEPS_MS)
+        if declared != points and np.abs(np.array(expected) - points).min() > 0.5:
+            self._doubt(f"has {points} points, which fit no usual rate")
         return np.frombuffer(self._data, "<f8", points, self._layout.data), first_ms, last_ms
 
     def trace(self) -> Trace:
@@ -185,8 +188,8 @@ class SignalFile:
             sizes.add(size)
             at += size
         tag = self._data[at : at + 2]
-        index_size = 6 + 10 * count if _INDEX_TAG.startswith(tag) and not self._is_openlab else 0
-        if len(self._data) < at + index_size or (tag == b"\0\0" and not self._is_openlab):
+        index_size = 6 + 10 * count if _INDEX_TAG.startswith(tag) else 0
+        if len(self._data) < at + index_size or tag == b"\0\0":
             raise self.source.cut_short(f"{self.path.name} lacks its end")
         if struct.unpack_from(">I", self._data, _DATA_END)[0] > at:
             raise self.source.damaged(f"{self.path.name} holds more spectra than the {count} it declares")
@@ -197,27 +200,24 @@ class SignalFile:
             raise ReadError(self.source.path, reason)
         first, last, step = axes.pop()
         wavelengths = np.arange(first, last + 1, step) / 20
-        fitting = (min(sizes) - _SPECTRUM_HEADER.size) // (8 if self._is_openlab else 2)
-        if fitting < wavelengths.size:
+        if min(sizes) < _SPECTRUM_HEADER.size + 2 * wavelengths.size:
             raise self.source.damaged(f"a spectrum in {self.path.name} is shorter than its wavelength range")
         return wavelengths
 
-    @property
-    def _is_openlab(self) -> bool:
-        return self._layout.wide_text and self._text(0x15B).startswith("OL")
-
     def spectra(self) -> Spectra:
-        from rainbow.agilent.chemstation import decode_uv_array, decode_uv_delta
+        from rainbow.agilent.chemstation import decode_uv_delta
 
+        if self._layout.wide_text and self._text(0x15B).startswith("OL"):
+            reason = f"{self.path.name} is from OpenLab CDS, whose spectra eluwatch does not read."
+            raise ReadError(self.source.path, reason)
         (count,) = struct.unpack_from(">I", self._data, _COUNT)
         if count == 0:
             raise self.source.cut_short(
                 f"{self.path.name} was never closed: the run is going on or was broken off"
             )
         wavelengths = self._wavelengths(count)
-        unpack = decode_uv_array if self._is_openlab else decode_uv_delta
         offsets = {"data_start": self._layout.data}
-        time_ms, counts = unpack(io.BytesIO(self._data), offsets, count, wavelengths.size)
+        time_ms, counts = decode_uv_delta(io.BytesIO(self._data), offsets, count, wavelengths.size)
         return Spectra(
             time_ms / 60000, wavelengths, self._scaled(counts) * (1000 if self.unit == "AU" else 1)
         )

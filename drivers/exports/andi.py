@@ -20,6 +20,7 @@ _NULL = -9999.0
 _NEVER_WRITTEN = 9e36  # netCDF fills a new variable with 9.97e36.
 _ROLES: dict[str, Role] = {"standard": "standard", "blank": "blank"}
 _DECADES = [10.0**power for power in range(-9, 4)]
+_PER_MINUTE = [60 * 10.0**power for power in (-6, -3, 0, 3)]
 _AGREEMENT = np.log(1.25)
 
 
@@ -44,12 +45,11 @@ class _Dataset:
 
     def decoded(self, value: object) -> str:
         if isinstance(value, bytes):
-            return decode(value.partition(b"\0")[0], self.source.reading.encoding)[0].strip()
-        return "" if value is None else str(value)
+            value = decode(value.partition(b"\0")[0], self.source.reading.encoding)[0].strip()
+        return "" if value is None or str(value) == "none" else str(value)
 
     def text(self, attribute: str) -> str:
-        text = self.decoded(getattr(self.file, attribute, None))
-        return "" if text.lower() == "none" else text
+        return self.decoded(getattr(self.file, attribute, None))
 
     def numbers(self, variable: str) -> Floats:
         """Empty if the variable is absent; NaN for a value that was left out."""
@@ -127,7 +127,7 @@ def _factor(own: Floats, theirs: Floats, candidates: list[float]) -> float:
 
 
 def _peaks(data: _Dataset, trace: Trace, units_per_min: float) -> tuple[VendorPeak, ...]:
-    """Heights and areas come in units that the file does not state, so they are scaled by the trace itself."""
+    """Heights and areas come in units that the file does not state, so the trace itself scales them."""
     retention = data.numbers("peak_retention_time") / units_per_min
 
     def column(name: str) -> Floats:
@@ -145,7 +145,10 @@ def _peaks(data: _Dataset, trace: Trace, units_per_min: float) -> tuple[VendorPe
         return ()
     own = np.array([_own_figures(trace, retention[n], (start[n], end[n])) for n in largest])
     height = height * _factor(own[:, 0], height[largest], _DECADES)
-    area = area * _factor(own[:, 1], area[largest], [*_DECADES, *(60 * decade for decade in _DECADES)])
+    area = area * _factor(own[:, 1], area[largest], [*_DECADES, *_PER_MINUTE])
+    if np.isnan(height).all() and (column("peak_height") > 0).any():
+        # The heights are in some unit of the writer's own, so areas that seem to fit do so by chance.
+        area = area * np.nan
     names, opens, closes = map(
         data.words, ("peak_name", "peak_start_detection_code", "peak_stop_detection_code")
     )

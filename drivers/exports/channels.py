@@ -6,7 +6,7 @@ from eluwatch.processing.injection import Detector
 
 _RI = re.compile(r"(?<![a-z])(d?ri|rid\d*[a-z]?|[a-zµμ]?riu)(?![a-z])|refra[ck]t", re.IGNORECASE)
 _UV = re.compile(r"(?<![a-z])(uv|pda|spd|(dad|vwd|mwd)\d*[a-z]?)(?![a-z])|absorb", re.IGNORECASE)
-_ABSORBANCE = re.compile(r"[muµμ]?au|m?abs\w*", re.IGNORECASE)
+_ABSORBANCE = re.compile(r"[muµμ]?a\.?u\.?|m?abs\w*", re.IGNORECASE)
 _WAVELENGTH = re.compile(r"sig=(\d{3}(?:\.\d+)?)|(?<![\d.])(\d{3}(?:\.\d+)?) ?nm", re.IGNORECASE)
 _FLUORESCENCE = re.compile(r"(?<![a-z])(fld|ex|em)(?![a-z])|fluor", re.IGNORECASE)
 

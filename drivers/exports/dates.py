@@ -24,7 +24,7 @@ _MONTHS |= {"mär": 3, "mrz": 3, "mai": 5, "okt": 10, "dez": 12, "ene": 1, "abr"
 _HALF = r"[ap]\.? ?m\b\.?|午前|午後|上午|下午|오전|오후"
 _CLOCK = re.compile(
     rf"(?:(?P<before>{_HALF}) ?)?(?<![\d:])t?(?P<h>\d\d?):(?P<m>\d\d)(?::(?P<s>\d\d)(?:[.,]\d+)?)?"
-    rf" ?(?P<after>{_HALF})? ?(?P<zone>z|(?:utc|gmt)? ?[+-]\d\d:?(?:\d\d)?|utc|gmt)?$"
+    rf" ?(?P<after>{_HALF})? ?(?P<zone>z|(?:utc|gmt)? ?[+-]\d\d?(?::?\d\d)?|utc|gmt)?$"
 )
 _YEARS = range(1980, 2100)  # Outside these, a stamp is a placeholder.
 # The two readings of a date lie at least 27 days apart.
@@ -40,7 +40,8 @@ class Stamp:
 
 
 def _zone(text: str) -> tzinfo:
-    digits = re.sub(r"\D", "", text).ljust(4, "0")
+    digits = re.sub(r"\D", "", text)
+    digits = digits.zfill(4) if len(digits) > 2 else digits.zfill(2) + "00"
     offset = timedelta(hours=int(digits[:2]), minutes=int(digits[2:]))
     return timezone(-offset if "-" in text else offset)
 

@@ -10,6 +10,7 @@ from typing import Protocol
 from eluwatch.config import Reading
 from eluwatch.drivers.errors import IncompleteError, NotAnExportError, ReadError
 from eluwatch.drivers.exports import agilent, andi, foreign, shimadzu, table
+from eluwatch.drivers.exports.files import looks_like_export
 from eluwatch.drivers.exports.source import Source
 from eluwatch.processing import Injection, Remark
 
@@ -50,7 +51,9 @@ def _injections(path: Path, reading: Reading) -> list[Injection]:
         # Opening a pipe or a device could wait for ever.
         raise NotAnExportError(path, "this is not an ordinary file.")
     source = Source(path, reading, is_folder=stat.S_ISDIR(mode))
-    if not source.is_folder and not source.head_text.strip("\0\ufffd \t\n") and path.stat().st_size < 4096:
+    blank = not source.is_folder and not source.head_text.strip("\0\ufffd \t\n")
+    # A large file that starts with zeros is a copy under way, or some disk image.
+    if blank and (len(source.head) < 4096 or looks_like_export(path)):
         raise IncompleteError(path, "the file is empty. If it is not still being written, export it again.")
     for reader in FORMATS:
         if reader.recognises(source):

@@ -15,10 +15,10 @@ from eluwatch.drivers.exports.text import number, shown
 from eluwatch.processing.injection import Detector, Floats, Injection, Remark, Spectra, Trace, VendorPeak
 
 _OPENING = re.compile(
-    r'^"?\[(Header\]"?[\t,; ]*\n\s*"?(Application Name|Data File Name)'
-    r'|Sample Information\]"?[\t,; ]*\n\s*"?(Operator Name|Acquired|Sample (Name|Type))'
-    r'|File Information\]"?[\t,; ]*\n\s*"?Type"?[\t,;]"?Data File'
-    r'|Configuration\]"?[\t,; ]*\n\s*"?(Instrument Name|# of Detectors)'
+    r'^"?\[(Header\][\t,; "]*\n\s*"?(Application Name|Data File Name)'
+    r'|Sample Information\][\t,; "]*\n\s*"?(Operator Name|Acquired|Sample (Name|Type))'
+    r'|File Information\][\t,; "]*\n\s*"?Type"?[\t,;]"?Data File'
+    r'|Configuration\][\t,; "]*\n\s*"?(Instrument Name|# of Detectors)'
     r"|(Peak Table|LC Chromatogram|PDA Multi Chromatogram) ?\(|PDA 3D\])",
     re.MULTILINE,
 )
@@ -27,6 +27,14 @@ _CHROMATOGRAM = re.compile(r"(LC |PDA (?:Multi )?|)Chromatogram ?\((.+)\)")
 _PEAK_TABLE = re.compile(r"Peak Table ?\((.+)\)")
 _OVEN = re.compile(r"LC Status Trace ?\(((?:Column )?Oven(?: ?[A-D1-4])? Temp\w*\.?|Column Temp\w*\.?)\)")
 _PUMP = re.compile(r"LC Status Trace ?\((Pump(?: [A-D])? Pressure)\)")
+_PREFACE = (
+    "Header",
+    "File Information",
+    "Sample Information",
+    "Original Files",
+    "File Description",
+    "Configuration",
+)
 _COUNTED = ("# of Peaks", "# of IDs", "# of Groups")
 _MAU_PER_COUNT = 0.001
 _TIME_DIGIT_MIN = 1e-5
@@ -40,7 +48,7 @@ def recognises(source: Source) -> bool:
 def _clock(section: Section, printed_min: Floats) -> Floats:
     """Times are printed to five decimals, which makes an even clock look uneven."""
     step_min = (number(section.values.get("Interval(msec)", "")) or 0) / 60000
-    even = printed_min[0] + step_min * np.arange(printed_min.size)
+    even: Floats = printed_min[0] + step_min * np.arange(printed_min.size)
     if np.abs(even - printed_min).max() <= 1.01 * _TIME_DIGIT_MIN:
         return even
     steps = np.diff(printed_min)
@@ -135,6 +143,10 @@ class _Export:
         if sum(section.title == "Header" for section in self.sections) > 1:
             reason = "it holds several exports, one after another. Export each run to a file of its own."
             raise ReadError(self.source.path, reason)
+        last = self.sections[-1]
+        tail = last.body.rstrip(" \t").rpartition("\n")[2]
+        if tail.startswith("[") or not (last.lines or re.search(r"\n\s*\n\s*\Z", last.body)):
+            raise self.source.cut_short("it ends at the start of a section")
         for section in self.sections:
             if section.title == "PDA 3D":
                 declared = section.count("# of Time Axis Points")
@@ -144,12 +156,7 @@ class _Export:
             elif section.is_last and (key := next((k for k in _COUNTED if k in section.values), None)):
                 declared = section.count(key)
                 section.require(min(max(len(section.lines) - 2, 0), declared), declared, "rows")
-        last = self.sections[-1]
-        tail = last.body.rstrip(" \t").rpartition("\n")[2]
-        if tail.startswith("[") or not last.lines:
-            if not re.search(r"\n\s*\n\s*\Z", last.body):
-                raise self.source.cut_short("it ends at the start of a section")
-        elif tail and not last.values.get("# of Fractions"):
+        if tail and not last.values.get("# of Fractions"):
             self.remarks.append(UNFINISHED_LINE)
 
     def detector(self, name: str, unit: str, section: Section) -> Detector:
@@ -203,7 +210,7 @@ class _Export:
         return tables
 
     def note_missing_trace(self, name: str, peaks: str, scales: dict[str, float]) -> None:
-        """A cut between two chromatograms leaves only this sign. They are written in the order of their names."""
+        """A cut between two chromatograms leaves only this sign. They are written in order of name."""
         ends_there = _CHROMATOGRAM.fullmatch(self.sections[-1].title)
         if ends_there and peaks not in ("", "0") and name.startswith("Detector") and name > max(scales):
             message = (
@@ -239,7 +246,7 @@ class _Export:
         last = self.sections[-1]
         closed = re.search(r"\n[\t,; ]*\n\s*\Z", last.body) or last.values.get("# of Fractions")
         tables = self.titled(_PEAK_TABLE)
-        if not closed:
+        if not closed or last.title in _PREFACE:
             return self.source.cut_short("it ends before any chromatogram")
         holds = "peak tables but no chromatogram" if tables else "no LC chromatogram"
         mend = 'In the ASCII output settings of LabSolutions, tick "Chromatogram", and export it again.'

@@ -12,7 +12,7 @@ from eluwatch.drivers.exports.text import number, shown
 from eluwatch.processing.injection import Floats
 
 # A spreadsheet that saves the export again pads every line, and may quote.
-_TITLE = re.compile(r'\n"?\[([^\n]*)\]"?[\t,; ]*(?=\n|\Z)')
+_TITLE = re.compile(r'\n"?\[([^\n]*)\][\t,; "]*(?=\n|\Z)')
 _ROWS_FOLLOW = re.compile(r'\n"?R\.Time ?\(min\)[^\n]*')
 _PADDING = re.compile(r"[\t,; ]+$", re.MULTILINE)
 # With commas for both jobs: the time always has decimals, so its comma is the first.
@@ -103,6 +103,8 @@ class Section:
 
 def split_sections(source: Source) -> list[Section]:
     text = "\n" + source.text
+    if text.startswith('\n"'):
+        text = re.sub(r'(?<=[\t,;\n])""(?=[\t,;\n])', "", text)
     titles = list(_TITLE.finditer(text))
     # The first named value shows the delimiter: no name contains one.
     named = re.search(r'\n"?[A-Z#][\w #().]*"?([\t,;])', text[titles[0].end() :][:2000]) if titles else None

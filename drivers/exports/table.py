@@ -5,6 +5,7 @@ from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
+from numpy.typing import NDArray
 
 from eluwatch.drivers.errors import NotAnExportError, ReadError
 from eluwatch.drivers.exports.channels import BAR_PER_UNIT, detector_of, wavelength_in
@@ -35,6 +36,7 @@ _KEYS = {
 _PEAK_FIGURE = re.compile(r"(peak )?(area|height|amount|width|plates|tailing)\b.*", re.IGNORECASE)
 _NO_SIGNAL = re.compile(r".*(temp(erature|\.|\b)|humidity|flow|pressure).*|index|no\.?|point|row|id|", re.I)
 _UNFINISHED = re.compile(r"(Sample[,;\t].*\n)(Acquired[,;\t].*\n|Column temperature.*\n)*(?P<rest>.*)")
+_PREAMBLE = re.compile(r"Sample[,;\t].*\nAcquired[,;\t]")
 _OPENINGS = ("Acquired,", "Column temperature (C),", "Time (min),")
 _GAP_STEPS = 10
 
@@ -48,7 +50,7 @@ def _is_opening(text: str) -> bool:
 
 def recognises(source: Source) -> bool:
     text = source.head_text
-    return find_header(text.split("\n")) is not None or _is_opening(text)
+    return find_header(text.split("\n")) is not None or _is_opening(text) or bool(_PREAMBLE.match(text))
 
 
 def _facts(lines: list[str], delimiter: str) -> dict[str, tuple[str, str]]:
@@ -86,7 +88,7 @@ def _acquired(facts: dict[str, tuple[str, str]]) -> str:
 
 
 def _last_line(source: Source, lines: list[str], header: Header, body: Body) -> list[Remark]:
-    """A table states no length, and many writers end it without a line break: only its last number can tell."""
+    """A table states no length, and may well end without a line break: only its last number can tell."""
     if body.line_numbers[-1] < len(lines):
         return []
     *before, last = (split(lines[n - 1], header.delimiter)[-1] for n in body.line_numbers[-30:])
@@ -97,7 +99,7 @@ def _last_line(source: Source, lines: list[str], header: Header, body: Body) -> 
             raise source.cut_short(f"line {len(lines)} ends in the middle of a number")
         return []
     steps = np.abs(np.diff(body.values[-30:, -1]))
-    jumps = steps.size > 1 and steps[-1] > 3 * steps[:-1].max()
+    jumps = steps.size > 5 and steps[-1] > 3 * steps[:-1].max()
     short = len(last.lstrip("-")) < min((len(cell.lstrip("-")) for cell in before), default=0)
     return [UNFINISHED_LINE] if jumps or short else []
 
@@ -131,6 +133,19 @@ def _gap(name: str, time_min: Floats) -> list[Remark]:
         f"{name} has no values between {start:g} and {end:g} min, so a peak there is missed or too small."
     )
     return [Remark("gap", message, doubtful=True)]
+
+
+def _holes(name: str, filled: NDArray[np.bool_], body: Body) -> list[Remark]:
+    """Many empty cells mean a slower detector beside a faster one. A few mean that values were lost."""
+    first, last = np.flatnonzero(filled)[[0, -1]]
+    empty = first + np.flatnonzero(~filled[first:last])
+    if not 0 < empty.size < 0.1 * (last - first):
+        return []
+    message = (
+        f"{name} lacks {empty.size} of its values, the first in line {body.line_numbers[empty[0]]}. "
+        "A peak there may be too small. Export the table again."
+    )
+    return [Remark("empty", message, doubtful=True, channel=name)]
 
 
 def _spectra(source: Source, header: Header, body: Body, time_min: Floats, axis: dict[int, float]) -> Spectra:
@@ -178,8 +193,13 @@ def _columns(source: Source, header: Header, body: Body, remarks: list[Remark]) 
             raise ReadError(source.path, f"two columns are both called {shown(name)}. Rename one.")
         else:
             traces.append(Trace(name, unit, times, values, detector_of(name, unit), wavelength_in(name)))
+            remarks += _holes(name, filled, body)
     if not traces and spectra is None:
-        raise NotAnExportError(source.path, "this table has no column with a detector's signal.")
+        # A log of temperatures is somebody else's; a detector's column without numbers is a failed export.
+        labels = [name_and_unit(heading) for heading in headings.values()]
+        failed = any(unit.endswith("V") or detector_of(name, unit) != "unknown" for name, unit in labels)
+        refusal = ReadError if failed else NotAnExportError
+        raise refusal(source.path, "this table has no column of numbers from a detector.")
     gaps = [gap for trace in traces for gap in _gap(trace.name, trace.time_min)] or _gap(
         "The table", time_min
     )
@@ -197,8 +217,10 @@ def _columns(source: Source, header: Header, body: Body, remarks: list[Remark]) 
 def read(source: Source) -> list[Injection]:
     lines = source.text.split("\n")
     header = find_header(lines)
-    if header is None:
+    if header is None and _is_opening(source.text):
         raise source.cut_short("it ends before the header of its table")
+    if header is None:
+        raise ReadError(source.path, 'this table has no header. It needs a line like "Time (min),RI (mV)".')
     if any(_PEAK_FIGURE.fullmatch(heading) for heading in header.headings):
         reason = (
             "this is a table of peaks. eluwatch needs the chromatogram: the signal at each point in time."

@@ -22,7 +22,8 @@ _PER_MIN = {
 _TIME = re.compile(
     r"(?:(?:r|ret|retention|run|elution)[. _]*)?(?:time|zeit|temps|tiempo|tempo|tijd|время|时间|時間)|rt|t"
 )
-_NUMERIC = re.compile(r"[-+−]?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?")
+_NUMERIC = re.compile(r"[-+−]?[.,]?\d[\d.,'\u2019\s]*(?:[eE][-+]?\d+)?")
+_WIDE_BRACKETS = {0xFF08: "(", 0xFF09: ")"}
 _MISSING = {"", "-", "na", "n/a", "n.a.", "nan", "#n/a", "null"}
 
 
@@ -36,7 +37,7 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 def name_and_unit(heading: str) -> tuple[str, str]:
-    heading = " ".join(heading.lstrip("#").split())
+    heading = " ".join(heading.lstrip("#").translate(_WIDE_BRACKETS).split())
     found = re.fullmatch(r"(.*?) ?[(\[]([^()\[\]]*)[)\]]", heading)
     # In "UV (254 nm)" the bracket holds no unit.
     if found and not re.search(r"\d ?nm", found[2]):
@@ -82,39 +83,47 @@ class Header:
         return _PER_MIN.get(self.time_unit)
 
 
+def _time_column(headings: list[str], at: int) -> tuple[int, str] | None:
+    for column, heading in enumerate(headings[:20]):
+        if (unit := _time_unit(heading)) is not None:
+            return column, unit
+    # ChemStation leaves the corner of its table of spectra empty, and means minutes.
+    if at == 0 and not headings[0] and all(wavelength_nm(heading) for heading in headings[1:] if heading):
+        return 0, "min"
+    return None
+
+
 def _header_at(lines: list[str], at: int, delimiter: str) -> Header | None:
     headings = split(lines[at], delimiter)
-    if len(headings) < 2:
+    if (time := _time_column(headings, at)) is None:
         return None
-    below = [(n, split(line, delimiter)) for n, line in enumerate(lines[at + 1 : at + 6], at + 1)]
-    below = [(n, cells) for n, cells in below if any(cells)]
+    column, unit = time
+    others = [heading for n, heading in enumerate(headings) if heading and n != column]
+    if not others:
+        return None
+    following = enumerate(lines[at + 1 : at + 9], at + 1)
+    below = [
+        (n, cells + [""] * len(headings)) for n, line in following if any(cells := split(line, delimiter))
+    ]
     first_row = at + 1
-    units = [_time_unit(heading) for heading in headings[:20]]
-    column = next((n for n, unit in enumerate(units) if unit is not None), None)
-    if column is None:
-        # ChemStation leaves the corner of its table of spectra empty, and means minutes.
-        if at or headings[0] or not headings[1] or not all(wavelength_nm(h) for h in headings[1:] if h):
-            return None
-        column, units[0] = 0, "min"
-    unit = units[column] or ""
-    if below and not unit and (second := [cell.strip("()[]") for cell in below[0][1]])[column:]:  # noqa: SIM102
-        if second[column].lower() in _PER_MIN:
-            second += [""] * len(headings)
-            headings = [
-                f"{name} ({own})" if own else name for name, own in zip(headings, second, strict=False)
-            ]
-            unit, first_row, below = second[column].lower(), below[0][0] + 1, below[1:]
-    if not any(heading for n, heading in enumerate(headings) if n != column):
-        return None
-    rows = [cells for _, cells in below[:1] if cells[column:] and is_numeric(cells[column])]
-    if any(sum(map(is_numeric, cells)) > 1 for cells in rows) or (
-        unit in _PER_MIN
-        and column == 0
-        and (rows or not below)
-        and not (len(headings) == 2 and is_numeric(headings[1]) and not wavelength_nm(headings[1]))
-    ):
-        return Header(at, first_row, delimiter, headings, column, unit)
-    return None
+    if below and (own := below[0][1][column].strip("()[]").lower()) in _PER_MIN:
+        # The units have a row to themselves.
+        units = (cell.strip("()[]-") for cell in below[0][1])
+        headings = [
+            f"{name} ({unit})" if unit and not name_and_unit(name)[1] else name
+            for name, unit in zip(headings, units, strict=False)
+        ]
+        unit, first_row, below = unit or own, below[0][0] + 1, below[1:]
+    timed = [is_numeric(cells[column]) for _, cells in below]
+    if len(others) == 1 and is_numeric(others[0]):
+        # "Run time (min),30" is a line above the header.
+        fits = bool(wavelength_nm(others[0])) and all(timed[:1])
+    elif unit in _PER_MIN:
+        # A bad first row must not make the file somebody else's, or nobody would hear of it.
+        fits = any(timed) or column == 0
+    else:
+        fits = any(timed[:1]) and sum(map(is_numeric, below[0][1])) > 1
+    return Header(at, first_row, delimiter, headings, column, unit) if fits else None
 
 
 def find_header(lines: list[str]) -> Header | None:
@@ -156,8 +165,8 @@ def _value(cell: str, decimal: str) -> float | None:
     if cell.lower() in _MISSING:
         return np.nan
     grouping = "," if decimal == "." else "."
-    if re.fullmatch(rf"[-+−]?[1-9]\d{{0,2}}([{grouping}'’\s]\d{{3}})+([{decimal}]\d*)?", cell):
-        cell = re.sub(rf"[{grouping}'’\s]", "", cell)
+    if re.fullmatch(rf"[-+−]?[1-9]\d{{0,2}}([{grouping}'\u2019\s]\d{{3}})+([{decimal}]\d*)?", cell):
+        cell = re.sub(rf"[{grouping}'\u2019\s]", "", cell)
     return number(cell.replace("−", "-")) if grouping not in cell and "_" not in cell else None
 
 
@@ -180,13 +189,13 @@ def _plain(lines: list[str], header: Header) -> Floats | None:
 def read_body(source: Source, lines: list[str], header: Header) -> Body:
     blank, width = f'{header.delimiter} \t"', len(header.headings)
     used = [n for n in range(header.first_row, len(lines)) if lines[n].strip(blank) and lines[n][0] != "#"]
-    if not used:
+    if used in ([], [len(lines) - 1]):
         raise source.cut_short("there are no rows below the header")
     if (values := _plain([lines[n] for n in used], header)) is not None:
         return Body(values, [n + 1 for n in used])
 
     rows, footer = [split(lines[n], header.delimiter) for n in used], ""
-    while rows[1:] and not any(map(is_numeric, rows[-1][header.time_column :][:1])) and rows[-1] != ["-"]:
+    while rows[1:] and not re.match(r"[-+.,\d]", "".join(rows[-1][header.time_column :][:1])):
         rows.pop()
         footer = lines[used.pop()]
     named = [
@@ -202,7 +211,7 @@ def read_body(source: Source, lines: list[str], header: Header) -> Body:
     decimal = _decimal_mark(source, rows, header.time_column)
     values = np.full((len(rows), width), np.nan)
     for column in named:
-        if not any(is_numeric(cells[column]) for cells in rows):
+        if column != header.time_column and not any(re.match(r"[-+−(]?\d", cells[column]) for cells in rows):
             continue
         for row, cells in enumerate(rows):
             value = _value(cells[column], decimal)

@@ -1,7 +1,6 @@
 """Bytes to text, for every reader."""
 
 import codecs
-import contextlib
 import locale
 import math
 import re
@@ -28,6 +27,13 @@ def _wide(data: bytes) -> str | None:
     return None
 
 
+def _is_utf8(data: bytes, text: str, strictly: bool) -> bool:
+    """One stray byte should not garble every name that is sound."""
+    broken = text.count("\ufffd") - data.count("\ufffd".encode())
+    sound = len(re.findall(r"[^\0-\x7f]", text)) - broken
+    return not broken or data.startswith(codecs.BOM_UTF8) or (not strictly and broken == 1 and sound > 0)
+
+
 def _code_page(data: bytes) -> str:
     if sys.platform == "win32" and (own := locale.getencoding()) not in (_WESTERN, "cp65001"):
         # The export most likely comes from this PC or its neighbour.
@@ -38,7 +44,7 @@ def _code_page(data: bytes) -> str:
         return _WESTERN
     from charset_normalizer import from_bytes
 
-    # Only the words: among thousands of numbers they would not count. Repeated, because it judges by frequency.
+    # Only the words, which thousands of numbers would drown. Repeated, because it goes by frequencies.
     sample = b" ".join(dict.fromkeys(words))
     best = from_bytes(b" ".join([sample] * (1 + 200 // len(sample))), cp_isolation=_OTHER_SCRIPTS).best()
     return best.encoding if best else _WESTERN
@@ -51,14 +57,11 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, str | None]:
     """
     guessed = None
     if wide := _wide(data):
-        text = data.decode(wide, errors="replace")
+        # Half a character at the end is a cut, which the reader will see for itself.
+        text = data.decode(wide, errors="replace").removesuffix("\ufffd")
     else:
-        text = None
-        with contextlib.suppress(UnicodeDecodeError):
-            text = data.decode("utf-8")
-        if text is None and data.startswith(codecs.BOM_UTF8):
-            text = data.decode("utf-8", errors="replace")
-        if text is None:
+        text = data.decode("utf-8", errors="replace")
+        if not data.isascii() and not _is_utf8(data, text, strictly=encoding is not None):
             guessed = None if encoding else _code_page(data)
             text = data.decode(encoding or guessed or _WESTERN, errors="replace")
     if "\r" in text:

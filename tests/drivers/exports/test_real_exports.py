@@ -1,0 +1,117 @@
+"""Files from working laboratories, against what their vendors' software says of the same runs."""
+
+import shutil
+from datetime import timedelta
+
+import numpy as np
+import pytest
+
+from eluwatch.drivers import ReadError, find_exports, read, settle_dates
+
+MOCCA = "agilent-chemstation/mocca-knoevenagel-4min"
+BA_1 = f"{MOCCA}/2022-01-26_19-48-52_ba_1.D"
+
+
+def test_the_series_comes_out_in_true_order(corpus):
+    paths = find_exports(corpus / "shimadzu-ascii/tolonen-ri-series")
+    series = sorted(settle_dates([read(path)[0] for path in paths]), key=lambda run: run.acquired)
+    assert len(series) == 92
+    assert round((series[-1].acquired - series[0].acquired) / timedelta(hours=1)) == 59
+    for run in series:
+        assert (run.remarks, run.traces[0].detector) == ((), "ri")
+        assert run.column_temperature.values == pytest.approx(55, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    "folder",
+    [
+        *(f"shimadzu-ascii/{name}" for name in ("appia", "chromhandler", "haeussma", "ketter-ri", "lcqc")),
+        "shimadzu-ascii/tolonen-ri-standards",
+        "agilent-chemstation/hein-lukeyf",
+        BA_1,
+        "andi-cdf",
+    ],
+)
+def test_traces_are_on_the_clock_and_at_the_scale_of_the_vendors_peaks(corpus, folder):
+    ratios = []
+    for path in find_exports(corpus / folder):
+        (run,) = read(path)
+        assert not [remark for remark in run.remarks if remark.doubtful]
+        for trace in run.traces:
+            peaks = [peak for peak in run.vendor_peaks.get(trace.name, ()) if peak.height]
+            # Shimadzu's V marks a peak that stands on its neighbour, not on the baseline.
+            for peak in sorted((p for p in peaks if "V" not in p.mark), key=lambda p: -p.height)[:3]:
+                limits = (
+                    peak.start_min or peak.retention_min - 0.15,
+                    peak.end_min or peak.retention_min + 0.15,
+                )
+                apex, *feet = np.interp([peak.retention_min, *limits], trace.time_min, trace.values)
+                ratios.append((apex - min(feet)) / peak.height)
+    assert np.median(ratios) == pytest.approx(1, abs=0.1)
+
+
+def test_shimadzus_spectra_are_in_a_range_that_a_detector_can_measure(corpus):
+    (run,) = read(corpus / "shimadzu-ascii/mocca-cyanation-pda3d/09072021_educt_88.txt")
+    assert run.spectra.absorbance_mau.shape == (3001, 164)
+    assert run.spectra.wavelength_nm[0] == 189.37
+    assert 100 < run.spectra.absorbance_mau.max() < 4001
+
+
+@pytest.mark.parametrize(
+    ("binary", "text"),
+    [
+        (BA_1, "agilent-dad-csv/mocca2/benzaldehyde/ba_1.D"),
+        ("agilent-chemstation/chromconverter/dad1.uv", "agilent-chemstation/chromconverter/dad1.csv"),
+    ],
+)
+def test_spectra_equal_chemstations_own_export_of_them(corpus, binary, text):
+    ours, (theirs,) = read(corpus / binary)[0].spectra, read(corpus / text)
+    if theirs.spectra:
+        np.testing.assert_array_equal(ours.wavelength_nm, theirs.spectra.wavelength_nm)
+        # This export has one decimal.
+        np.testing.assert_allclose(ours.absorbance_mau, theirs.spectra.absorbance_mau, atol=0.05001)
+    else:
+        column = ours.absorbance_mau[:, ours.wavelength_nm == theirs.traces[0].wavelength_nm]
+        np.testing.assert_allclose(column.ravel(), theirs.traces[0].values, atol=1e-6)
+    np.testing.assert_allclose(ours.time_min, (theirs.spectra or theirs.traces[0]).time_min, atol=1e-6)
+
+
+def test_the_printed_report_and_its_tables_give_the_same_peaks(corpus, tmp_path):
+    run = corpus / "agilent-chemstation/hein-lukeyf/005-1-rxn 0C.D"
+    printed = read(shutil.copytree(run, tmp_path / "a.D", ignore=shutil.ignore_patterns("*.CSV", "*.M")))[0]
+    tables = read(run)[0].vendor_peaks
+    assert len(tables) == 5
+    for name, peaks in tables.items():
+        assert [p.area for p in printed.vendor_peaks[name]] == pytest.approx(
+            [p.area for p in peaks], rel=1e-4
+        )
+
+
+def test_runs_that_lost_points_are_doubted_and_whole_ones_are_not(corpus):
+    doubted = {path.name[11:19] for path in find_exports(corpus / MOCCA) if read(path)[0].remarks}
+    assert {"14-39-58", "21-01-10"} <= doubted
+    assert not doubted & {"19-48-52", "12-00-35", "14-00-11", "15-59-43", "16-39-32"}
+
+
+def test_logbook_and_method_give_temperature_and_set_point(corpus):
+    assert read(corpus / "agilent-chemstation/entab/chemstation_mwd.d")[0].column_temperature.values[0] == 40
+    assert read(corpus / BA_1)[0].column_set_point_c == 25
+
+
+@pytest.mark.parametrize(
+    ("folder", "reason"),
+    [
+        ("shimadzu-ascii/mpecchi-peaks-only", "peak tables but no chromatogram"),
+        ("agilent-chemstation/chromconverter/RUTIN2.D", "a report but no chromatogram"),
+        ("waters-arw", "Waters Empower"),
+        ("sec-waters-arw", "Waters Empower"),
+        ("chromeleon-txt", "Chromeleon"),
+        ("shimadzu-lcd", "LabSolutions data file"),
+    ],
+)
+def test_what_is_not_read_is_refused_with_the_true_reason(corpus, folder, reason):
+    paths = find_exports(corpus / folder)
+    assert paths
+    for path in paths:
+        with pytest.raises(ReadError, match=reason):
+            read(path)

@@ -1,0 +1,121 @@
+from datetime import UTC, datetime
+
+import numpy as np
+import pytest
+
+from eluwatch.config import Reading
+from eluwatch.drivers import IncompleteError, ReadError, read
+from eluwatch.simulators import write_table
+
+ROWS = "0,1.5\n0.5,-2.25\n1,1946.61\n"
+
+
+def doubts(injection):
+    return [remark.topic for remark in injection.remarks if remark.doubtful]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Time (min),RI (mV)\n" + ROWS,
+        "Time (min),RI (mV)\n" + ROWS.rstrip(),
+        "Time (min),RI (mV)\r" + ROWS.replace("\n", "\r"),
+        "sep=;\nTime [min];RI [mV];;\n0;1,5;;\n;;;\n0,5;-2,25;;\n1;1.946,61;;\n",
+        'Time (min),RI (mV)\n0,1.5\n0.5,−2.25\n1,"1,946.610000"\n',
+        '"Time (min)","RI (mV)"\n"0","1,5"\n"0,5","-2,25"\n"1","1 946,61"\n',
+        "Time (s)\tRI (mV)\n0\t1,5\n30\t-2,25\n60\t1,94661E+03\n",
+        "Time (min)   RI (mV)\n  0   1.5\n 0.5  -2.25\n 1 1946.61\n",
+        "Time,RI\nmin,mV\n" + ROWS,
+        "time_min,RI_mV\n" + ROWS,
+        "My run\n\nRun time (min),30\n# Time (min),RI (mV)\n" + ROWS + "\nEnd of data\n",
+        ",RI (mV),Time (min),Note\n0,1.5,0,start\n1,-2.25,0.5,\n2,1946.61,1,\n",
+    ],
+)
+def test_a_table_reads_the_same_however_it_was_saved(written, text):
+    (found,) = read(written(text))
+    (trace,) = found.traces
+    assert (trace.name, trace.unit, trace.detector) == ("RI", "mV", "ri")
+    assert (trace.time_min.tolist(), trace.values.tolist()) == ([0, 0.5, 1], [1.5, -2.25, 1946.61])
+    assert not doubts(found)
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        "Sample,STD 1\nAcquired,2026-03-22T08:00:00\nColumn temperature (C),35.02\n",
+        "sample name: STD 1\nDate: 22.03.2026\nTime: 08:00\nOven temperature: 35,02 °C\n",
+        '"Sample","STD 1",,\nAcquired,46103.333333333,,\nColumn temperature (°F),95.036,,\n',
+        "# Sample = STD 1\n# Acquired = 2026-03-22 13:30:00+05:30\n# Column temperature [K] = 308.17\n",
+    ],
+)
+def test_the_lines_above_the_header_describe_the_run(written, lines):
+    (found,) = read(written(f"{lines}Time (min),RI (mV)\n{ROWS}"), Reading(time_zone="UTC"))
+    assert (found.sample, found.acquired) == ("STD 1", datetime(2026, 3, 22, 8, tzinfo=UTC))
+    assert found.column_temperature.values == pytest.approx([35.02])
+
+
+@pytest.mark.parametrize(("delimiter", "decimal"), [",.", ";,", ",,", "\t,"])
+def test_numbers_as_headers_are_wavelengths(injection, tmp_path, delimiter, decimal):
+    path = write_table(injection, tmp_path / "a.csv", spectra=True, delimiter=delimiter, decimal=decimal)
+    (found,) = read(path)
+    np.testing.assert_allclose(found.spectra.wavelength_nm, injection.spectra.wavelength_nm)
+    np.testing.assert_allclose(found.spectra.absorbance_mau, injection.spectra.absorbance_mau, atol=1e-5)
+    assert not found.traces
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-8"])
+def test_chemstations_table_of_spectra_is_read_in_either_encoding(written, encoding):
+    spectra = read(written(",212.0,210.0\n0.1,1,2\n0.2,3,4\n", encoding=encoding))[0].spectra
+    assert (spectra.wavelength_nm.tolist(), spectra.absorbance_mau.tolist()) == ([210, 212], [[2, 1], [4, 3]])
+
+
+def test_columns_are_sorted_into_signals_oven_and_pump(written):
+    header = "Time (min),UV (254 nm),RI (nRIU),Column temperature (C),Pressure (MPa),Flow (mL/min)\n"
+    (found,) = read(written(header + "0,1,2,35,4,1\n1,1,,35.5,4,1\n2,1,3,35,4,1\n"))
+    assert [(t.detector, t.wavelength_nm, t.time_min.size) for t in found.traces] == [
+        ("uv", 254, 3),
+        ("ri", None, 2),
+    ]
+    assert found.column_temperature.values.tolist() == [35, 35.5, 35]
+    assert found.pressure.values.tolist() == [40, 40, 40]
+
+
+EVEN = [f"{n / 10},{n + 100}" for n in range(40)]
+
+
+@pytest.mark.parametrize(
+    ("text", "topic"),
+    [
+        ("Time,RI (mV)\n" + ROWS, "clock"),
+        ("Column temperature (C),warm\nTime (min),RI (mV)\n" + ROWS, "temperature"),
+        ("\n".join(["Time (min),RI (mV)", *EVEN[:10], *EVEN[30:], ""]), "gap"),
+        ("\n".join(["Time (min),RI (mV)", *EVEN[:10], "1.0,#N/A", *EVEN[11:], ""]), "empty"),
+        ("\n".join(["Time (min),RI (mV)", *EVEN])[:-1], "end"),
+    ],
+)
+def test_what_may_make_a_figure_wrong_is_a_warning(written, text, topic):
+    assert doubts(read(written(text))[0]) == [topic]
+
+
+@pytest.mark.parametrize(
+    ("text", "kind", "reason"),
+    [
+        ("Time (min),RI (mV)\n", IncompleteError, "no rows"),
+        ("Time (min),RI (mV)\n0.0,1.250\n0.1,1.375\n0.2,1.3", IncompleteError, "line 4"),
+        ("Time (min),RI (mV)\n0.0,1.250\n0.1,1.375\n0.2", IncompleteError, "line 4"),
+        ("Time (min),RI (mV)\nx,1\n1,2\n", ReadError, 'line 2, "x"'),
+        ("Time (min),RI (mV)\n0,1\n1,#DIV/0!\n2,1\n", ReadError, 'line 3, "#DIV/0!"'),
+        ("Time (min),RI (mV)\n0,1\n1,inf\n2,1\n", ReadError, 'line 3, "inf"'),
+        ("Time (min),RI (mV)\n0,\n1,\n", ReadError, "no column of numbers"),
+        ("Time (min),RI (mV)\n0,0,1,5\n0,1,2,5\n", ReadError, "decimal commas"),
+        ("Time (s)\tRI (mV)\n0\t1,234\n1\t2,345\n", ReadError, "decimals or thousands"),
+        ("Time (min),RI (mV)\n0.01,1\n0.01,2\n", ReadError, "line 3.*more decimals"),
+        ("Time (days),RI (mV)\n" + ROWS, ReadError, '"days"'),
+        ("Time (min),RI (mV),RI (mV)\n0,1,2\n1,1,2\n", ReadError, 'both called "RI"'),
+        ("Sample,A\nAcquired,2026-03-22\n" + ROWS, ReadError, "no header"),
+    ],
+)
+def test_a_refusal_names_the_line_and_the_cause(written, text, kind, reason):
+    with pytest.raises(ReadError, match=reason) as caught:
+        read(written(text))
+    assert type(caught.value) is kind
