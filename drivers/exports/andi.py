@@ -169,6 +169,17 @@ def _peaks(data: _Dataset, trace: Trace, units_per_min: float) -> tuple[VendorPe
     )
 
 
+def _blank_end(values: Floats) -> list[Remark]:
+    """Windows gives a copy its full size first and fills it afterwards, which netCDF does not notice."""
+    filled = np.flatnonzero(values)
+    blank = values.size - 1 - filled[-1] if filled.size else 0
+    # A computed signal fades to zero, and a coarse one rests there earlier as well.
+    if blank < 16 or abs(values[filled[-1]]) < 1e-20 or np.diff(filled, prepend=-1).max() > 8:
+        return []
+    message = f"The last {blank} points are all zero, so the file may be cut short. Export it again."
+    return [Remark("end", message, doubtful=True)]
+
+
 def _refuse_without_trace(data: _Dataset) -> ReadError:
     path, variables = data.source.path, data.file.variables
     if "mass_values" in variables:
@@ -192,7 +203,7 @@ def read(source: Source) -> list[Injection]:
         described or "Signal", unit, time_min, values, detector_of(described, unit), wavelength_in(described)
     )
     peaks = _peaks(data, trace, units_per_min)
-    remarks = []
+    remarks = _blank_end(values)
     if not peaks and (data.numbers("peak_retention_time") > 0).any():
         message = "None of the file's own peaks lies within its chromatogram, so the times may be wrong."
         remarks.append(Remark("clock", message, doubtful=True))

@@ -38,6 +38,8 @@ _NO_SIGNAL = re.compile(r".*(temp(erature|\.|\b)|humidity|flow|pressure).*|index
 _UNFINISHED = re.compile(r"(Sample[,;\t].*\n)(Acquired[,;\t].*\n|Column temperature.*\n)*(?P<rest>.*)")
 _PREAMBLE = re.compile(r"Sample[,;\t].*\nAcquired[,;\t]")
 _OPENINGS = ("Acquired,", "Column temperature (C),", "Time (min),")
+_SIGNAL = re.compile(r"signal|intensity|response|detector|channel", re.IGNORECASE)
+_FEWEST_LINES = 25
 _GAP_STEPS = 10
 
 
@@ -51,6 +53,14 @@ def _is_opening(text: str) -> bool:
 def recognises(source: Source) -> bool:
     text = source.head_text
     return find_header(text.split("\n")) is not None or _is_opening(text) or bool(_PREAMBLE.match(text))
+
+
+def _names_a_detector(header: Header) -> bool:
+    labels = [name_and_unit(heading) for heading in header.headings]
+    return any(map(wavelength_nm, header.headings)) or any(
+        unit.endswith("V") or _SIGNAL.search(name) or detector_of(name, unit) != "unknown"
+        for name, unit in labels
+    )
 
 
 def _facts(lines: list[str], delimiter: str) -> dict[str, tuple[str, str]]:
@@ -196,9 +206,7 @@ def _columns(source: Source, header: Header, body: Body, remarks: list[Remark]) 
             remarks += _holes(name, filled, body)
     if not traces and spectra is None:
         # A log of temperatures is somebody else's; a detector's column without numbers is a failed export.
-        labels = [name_and_unit(heading) for heading in headings.values()]
-        failed = any(unit.endswith("V") or detector_of(name, unit) != "unknown" for name, unit in labels)
-        refusal = ReadError if failed else NotAnExportError
+        refusal = ReadError if _names_a_detector(header) else NotAnExportError
         raise refusal(source.path, "this table has no column of numbers from a detector.")
     gaps = [gap for trace in traces for gap in _gap(trace.name, trace.time_min)] or _gap(
         "The table", time_min
@@ -226,6 +234,10 @@ def read(source: Source) -> list[Injection]:
             "this is a table of peaks. eluwatch needs the chromatogram: the signal at each point in time."
         )
         raise NotAnExportError(source.path, reason)
+    unlikely = len(lines) < _FEWEST_LINES or (header.time_unit and header.units_per_min is None)
+    if unlikely and not _names_a_detector(header) and not _PREAMBLE.match(source.text):
+        # Laboratories keep many tables against time: dissolution, stability, temperature.
+        raise NotAnExportError(source.path, "this table is not a chromatogram: no column names a detector.")
     body = read_body(source, lines, header)
     remarks = _last_line(source, lines, header, body)
     if body.footer:

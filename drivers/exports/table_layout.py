@@ -188,7 +188,8 @@ def _plain(lines: list[str], header: Header) -> Floats | None:
 
 def read_body(source: Source, lines: list[str], header: Header) -> Body:
     blank, width = f'{header.delimiter} \t"', len(header.headings)
-    used = [n for n in range(header.first_row, len(lines)) if lines[n].strip(blank) and lines[n][0] != "#"]
+    # "#DIV/0!" is a spreadsheet's error and no comment.
+    used = [n for n in range(header.first_row, len(lines)) if lines[n].strip(blank) and lines[n][:2] != "# "]
     if used in ([], [len(lines) - 1]):
         raise source.cut_short("there are no rows below the header")
     if (values := _plain([lines[n] for n in used], header)) is not None:

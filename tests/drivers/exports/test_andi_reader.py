@@ -59,6 +59,12 @@ def test_peaks_are_brought_to_the_unit_of_the_trace_or_left_without_size(andi, p
     assert (peak.height, peak.area) == (pytest.approx((2, AREA)) if known else (None, None))
 
 
+def test_a_trace_that_drops_to_zero_is_doubted_but_not_one_that_fades(andi):
+    for values, doubts in ((np.append(VALUES[:400] + 0.1, [0] * 200), 1), (VALUES[200:], 0)):
+        (found,) = read(andi(ordinate_values=values, actual_sampling_interval=0.5))
+        assert sum(remark.doubtful for remark in found.remarks) == doubts
+
+
 def test_uneven_times_and_the_peak_table_come_back(injection, tmp_path):
     ri = injection.traces[1]
     uneven = replace(ri, time_min=ri.time_min + 0.005 * (np.arange(ri.time_min.size) % 2))

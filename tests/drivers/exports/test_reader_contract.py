@@ -153,6 +153,8 @@ def test_a_copy_whose_end_is_still_blank_is_not_taken_for_whole(victim, share):
         b"Sample,Weight (mg)\nA,10.1\nB,9.8\n",
         b"Time,User,Action\n08:00,anna,login\n",
         b"Time (min),Temperature (C)\n0,20.1\n1,20.2\n",
+        b"Time (min),Dissolved (%)\n5,20\n15,61\n30,88\n",
+        b"T (C),Viscosity\n" + b"20,1.0\n" * 50,
         b"RT (min),Area,Height\n1.2,300,20\n2.4,500,30\n",
         b"%PDF-1.7\n%\xe2\xe3\xcf\xd3\n",
         b"\x89PNG\r\n\x1a\n" + bytes(range(256)) * 300,

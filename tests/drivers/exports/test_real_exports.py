@@ -2,6 +2,7 @@
 
 import shutil
 from datetime import timedelta
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -27,8 +28,6 @@ def test_the_series_comes_out_in_true_order(corpus):
     [
         *(f"shimadzu-ascii/{name}" for name in ("appia", "chromhandler", "haeussma", "ketter-ri", "lcqc")),
         "shimadzu-ascii/tolonen-ri-standards",
-        "agilent-chemstation/hein-lukeyf",
-        BA_1,
         "andi-cdf",
     ],
 )
@@ -38,16 +37,36 @@ def test_traces_are_on_the_clock_and_at_the_scale_of_the_vendors_peaks(corpus, f
         (run,) = read(path)
         assert not [remark for remark in run.remarks if remark.doubtful]
         for trace in run.traces:
-            peaks = [peak for peak in run.vendor_peaks.get(trace.name, ()) if peak.height]
-            # Shimadzu's V marks a peak that stands on its neighbour, not on the baseline.
-            for peak in sorted((p for p in peaks if "V" not in p.mark), key=lambda p: -p.height)[:3]:
-                limits = (
-                    peak.start_min or peak.retention_min - 0.15,
-                    peak.end_min or peak.retention_min + 0.15,
-                )
-                apex, *feet = np.interp([peak.retention_min, *limits], trace.time_min, trace.values)
-                ratios.append((apex - min(feet)) / peak.height)
-    assert np.median(ratios) == pytest.approx(1, abs=0.1)
+            if "ketter" in folder and trace.detector == "uv":
+                # That channel is mostly noise, on which a straight baseline is no measure of the vendor's.
+                continue
+            for peak, following in pairwise([*run.vendor_peaks.get(trace.name, ()), None]):
+                # The baseline of a peak that touches no other is the straight line between its limits.
+                touches = set(peak.mark) & set("VTSL") or (following and "V" in following.mark)
+                if peak.height and peak.start_min and not touches:
+                    limits = [peak.start_min, peak.end_min]
+                    feet = np.interp(limits, trace.time_min, trace.values)
+                    apex = np.interp(peak.retention_min, trace.time_min, trace.values)
+                    ratios.append((apex - np.interp(peak.retention_min, limits, feet)) / peak.height)
+    assert np.median(ratios) == pytest.approx(1, abs=0.02)
+
+
+@pytest.mark.parametrize("folder", ["agilent-chemstation/hein-lukeyf/002-1-SM.D", BA_1])
+def test_agilents_traces_have_their_apexes_where_the_report_says(corpus, folder):
+    (run,) = read(corpus / folder)
+    for trace in run.traces:
+        peak = max(run.vendor_peaks[trace.name], key=lambda peak: peak.height)
+        near = np.abs(trace.time_min - peak.retention_min) < 0.1
+        assert trace.time_min[near][trace.values[near].argmax()] == pytest.approx(
+            peak.retention_min, abs=0.002
+        )
+
+
+def test_an_agilent_channel_equals_the_spectra_at_its_wavelength(corpus):
+    (run,) = read(corpus / "agilent-chemstation/rainbow/red.D")
+    (trace,) = (trace for trace in run.traces if trace.wavelength_nm == 220)
+    column = run.spectra.absorbance_mau[:, run.spectra.wavelength_nm == 220]
+    assert np.ptp(trace.values) == pytest.approx(np.ptp(column), rel=0.02)
 
 
 def test_shimadzus_spectra_are_in_a_range_that_a_detector_can_measure(corpus):

@@ -103,7 +103,7 @@ def test_what_may_make_a_figure_wrong_is_a_warning(written, text, topic):
         ("Time (min),RI (mV)\n", IncompleteError, "no rows"),
         ("Time (min),RI (mV)\n0.0,1.250\n0.1,1.375\n0.2,1.3", IncompleteError, "line 4"),
         ("Time (min),RI (mV)\n0.0,1.250\n0.1,1.375\n0.2", IncompleteError, "line 4"),
-        ("Time (min),RI (mV)\nx,1\n1,2\n", ReadError, 'line 2, "x"'),
+        ("Time (min),RI (mV)\n#REF!,1\n1,2\n", ReadError, 'line 2, "#REF!"'),
         ("Time (min),RI (mV)\n0,1\n1,#DIV/0!\n2,1\n", ReadError, 'line 3, "#DIV/0!"'),
         ("Time (min),RI (mV)\n0,1\n1,inf\n2,1\n", ReadError, 'line 3, "inf"'),
         ("Time (min),RI (mV)\n0,\n1,\n", ReadError, "no column of numbers"),
