@@ -7,6 +7,7 @@ from pathlib import Path
 
 from eluwatch.config import Reading
 from eluwatch.drivers import NotAnExportError, ReadError, find_exports, read, settle_dates
+from eluwatch.drivers.exports.files import is_somebody_elses
 from eluwatch.processing import Injection, Remark
 
 # Every file must be read to learn its time. Spectra beyond this are dropped then, and read again in turn.
@@ -53,7 +54,8 @@ class Batch:
             try:
                 injections = read(file, self.reading)
             except ReadError as error:
-                if isinstance(error, NotAnExportError) and file not in self._named:
+                unrelated = isinstance(error, NotAnExportError) or is_somebody_elses(file, error.__cause__)
+                if unrelated and file not in self._named:
                     self.ignored.append(file)
                 else:
                     self.unreadable.append(error)

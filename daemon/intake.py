@@ -20,6 +20,7 @@ from eluwatch.daemon.inheritance import Inheritance
 from eluwatch.daemon.recorder import Recorder
 from eluwatch.daemon.store import Store, StoreError, Transaction
 from eluwatch.drivers import NotAnExportError, ReadError, looks_like_export, read, settle_dates
+from eluwatch.drivers.exports.files import is_somebody_elses
 from eluwatch.drivers.watcher import STILL_S, Sighting, Watcher, content_sha256
 from eluwatch.processing import Injection
 
@@ -28,23 +29,11 @@ FIRST_OF_ITS_KIND_S = 1.5
 MAY_BE_CUT_S = 10.0
 """And when it holds less than the run before."""
 _RETRY_S = 1.0
-_BLANK_BYTES = 16
-"""Room for a byte-order mark and a line break."""
 _KEPT_WHOLE = 2
 _STORE_TRIES = 3
 _DATE_ORDERS = "date_orders"
 
 log = structlog.get_logger("eluwatch")
-
-
-def _is_somebody_elses(path: Path, cause: BaseException | None) -> bool:
-    """Of a file that could not be read: neither its name nor any of its content says that it is an export."""
-    if looks_like_export(path):
-        return False
-    try:
-        return not path.is_dir() and (isinstance(cause, OSError) or path.stat().st_size < _BLANK_BYTES)
-    except OSError:
-        return True
 
 
 class Intake:
@@ -223,7 +212,7 @@ class Intake:
         busy = isinstance(cause, OSError) and cause.errno in (errno.EBUSY, errno.EAGAIN, errno.ETXTBSY)
         if busy or (sys.platform == "win32" and watcher.held_open(sighting)):
             reason, left_s = "another program has locked it", _RETRY_S
-        if _is_somebody_elses(sighting.path, cause):
+        if is_somebody_elses(sighting.path, cause):
             left_s = min(left_s, 0.0)
         elif left_s > 0:
             self._mention(sighting, reason)

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 _EXPORT_SUFFIXES = {".txt", ".asc", ".csv", ".tsv", ".cdf", ".aia", ".ch", ".uv", ".d", ".arw"}
+_BLANK_BYTES = 16  # Room for a byte-order mark and a line break.
 # Hidden files, the locks of office programs, copies under way, and what Windows keeps at the top of a drive.
 _PASSING = re.compile(
     r"\..*|~\$.*|.*(\.tmp|\.part|\.partial|\.filepart|\.crdownload|~)"
@@ -26,6 +27,16 @@ def looks_like_export(path: Path | str) -> bool:
     """Whether a file of this name deserves a message when it is empty or cannot be opened."""
     path = Path(path)
     return path.suffix.lower() in _EXPORT_SUFFIXES and not _PASSING.fullmatch(path.name)
+
+
+def is_somebody_elses(path: Path, cause: BaseException | None) -> bool:
+    """Of a file that could not be read: neither its name nor any of its content says that it is an export."""
+    if looks_like_export(path):
+        return False
+    try:
+        return not path.is_dir() and (isinstance(cause, OSError) or path.stat().st_size < _BLANK_BYTES)
+    except OSError:
+        return True
 
 
 def export_files(path: Path | str) -> list[Path]:

@@ -85,6 +85,7 @@ def test_unreadable_files_are_named_and_the_others_still_reported(export, export
     whole = export("STD 1").read_bytes()
     (exports / "empty.txt").write_bytes(b"")
     (exports / "cut.txt").write_bytes(whole[: len(whole) // 3])
+    (exports / "notes.md").write_bytes(b"")
     (exports / "shopping.docx").write_bytes(b"PK\x03\x04 milk, bread")
     done = eluwatch("check", exports, exports / "absent.txt", "--json")
     assert (done.status, len(done.json["injections"])) == (2, 1)
