@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Literal
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from eluwatch.processing.result import Channel, Peak
 _NOISE_WIDTHS = 5
 _QUANTIFIABLE_SIGMAS = 25
 """A height of this many standard deviations of the noise is a signal-to-noise ratio near 10."""
+_DISREGARDED = 5e-4
+"""The pharmacopoeias' usual reporting threshold: a smaller neighbour does not decide resolution."""
 
 
 @dataclass(frozen=True)
@@ -73,8 +76,8 @@ def measure(trace: Trace, *, blank: Trace | None = None, fixed: Sequence[Span] =
         # Spikes, riders and limits set by hand can leave a region with nothing in it.
         measured = [(lim, p) for lim, p in measured if min(lim.sign * p.height, lim.sign * p.area) > 0]
         measured.sort(key=lambda pair: pair[1].retention_min)
-        quiet = free_stretches(time_min, [(peak.start_min, peak.end_min) for _, peak in measured])
-        peaks = [_with_noise(peak, limits, trace, quiet, blank) for limits, peak in measured]
+        peaks = [peak for _, peak in measured]
+        peaks = [_with_noise(peak, limits, trace, peaks, blank) for limits, peak in measured]
         bumps = [abs(p.height) < _QUANTIFIABLE_SIGMAS * signal.sigma(lim.width_min) for lim, p in measured]
         peaks = [_with_neighbours(index, peaks, bumps, signal) for index in range(len(peaks))]
     quiet = free_stretches(time_min, [(peak.start_min, peak.end_min) for peak in peaks])
@@ -261,18 +264,23 @@ def _peak(signal: _Signal, limits: _Limits, everyone: list[_Limits]) -> Peak:
     )
 
 
-def _with_noise(peak: Peak, limits: _Limits, trace: Trace, quiet: list[Span], blank: Trace | None) -> Peak:
+def _with_noise(peak: Peak, limits: _Limits, trace: Trace, peaks: list[Peak], blank: Trace | None) -> Peak:
     length_min = _NOISE_WIDTHS * (peak.width_half_min or limits.width_min)
     at_min = peak.retention_min
+    noise = None
+    source: Literal["blank", "run"] = "blank"
     if blank is not None and blank.unit == trace.unit and blank.time_min[0] <= at_min <= blank.time_min[-1]:
         whole = [(float(blank.time_min[0]), float(blank.time_min[-1]))]
-        if noise := range_near(blank.time_min, blank.values, whole, at_min, length_min):
-            peak = replace(peak, noise=noise, noise_from="blank")
-    if peak.noise is None and (noise := range_near(trace.time_min, trace.values, quiet, at_min, length_min)):
-        peak = replace(peak, noise=noise, noise_from="run")
-    if peak.noise is None or peak.noise < 1e-12 * abs(peak.height):
-        return replace(peak, noise=None, noise_from=None)
-    return replace(peak, signal_to_noise=2 * abs(peak.height) / peak.noise)
+        noise = range_near(blank.time_min, blank.values, whole, at_min, length_min)
+    # Where a crowded run has no stretch free of peaks, the smallest count as noise, to be safe.
+    for least in (0.0, 0.01 * abs(peak.height)):
+        if noise is None:
+            taken = [(other.start_min, other.end_min) for other in peaks if abs(other.height) > least]
+            quiet = free_stretches(trace.time_min, taken)
+            noise, source = range_near(trace.time_min, trace.values, quiet, at_min, length_min), "run"
+    if noise is None or noise < 1e-12 * abs(peak.height):
+        return peak
+    return replace(peak, noise=noise, noise_from=source, signal_to_noise=2 * abs(peak.height) / noise)
 
 
 def _with_neighbours(index: int, peaks: list[Peak], bumps: list[bool], signal: _Signal) -> Peak:
@@ -281,7 +289,7 @@ def _with_neighbours(index: int, peaks: list[Peak], bumps: list[bool], signal: _
 
     def counts(other: int) -> bool:
         ratio = peaks[other].height / peak.height if peak.height else 0.0
-        return ratio > (0.1 if bumps[other] else 0.0)
+        return ratio > (0.1 if bumps[other] else _DISREGARDED)
 
     ratios = []
     for fused, other, at_min, base in (
@@ -295,7 +303,8 @@ def _with_neighbours(index: int, peaks: list[Peak], bumps: list[bool], signal: _
             )
             if valley > 0:
                 ratios.append(1 / valley)
-    peak = replace(peak, peak_to_valley=min(ratios, default=None))
+    if ratios:
+        peak = replace(peak, peak_to_valley=min(ratios))
     before = next((peaks[other] for other in range(index - 1, -1, -1) if counts(other)), None)
     if before is None:
         return peak

@@ -33,9 +33,7 @@ def find_dips(values: Floats, noise: Noise, typical: Apex | None, *, reluctant: 
         dip = _dip(level, index, noise, size / (25 if reluctant else 6))
         if dip is None or (dips and dip.apex.index - dips[-1].apex.index < 3):
             continue
-        # The baseline between two groups of peaks is a minimum too, but wider than any of them.
-        wide = typical and dip.apex.width > 3 * typical.width and dip.apex.height < 0.3 * typical.height
-        if not wide and _is_sunken(level, dip.apex, reluctant):
+        if not _is_wide(dip.apex, typical, reluctant) and _is_sunken(level, dip.apex, reluctant):
             dips.append(dip)
     groups: list[list[_Dip]] = []
     for dip in dips:
@@ -115,6 +113,15 @@ def _dip(values: Floats, index: int, noise: Noise, widest: float) -> _Dip | None
     return _Dip(apex, (index - walls[0], index + walls[1]), (misses[0], misses[1]))
 
 
+def _is_wide(dip: Apex, typical: Apex | None, reluctant: bool) -> bool:
+    """The baseline between two groups of peaks is a minimum too, but a shallow one and wider than a peak."""
+    if typical is None or dip.height > 0.3 * typical.height:
+        return False
+    # Without a gradient, peaks widen in step with their retention.
+    widening = 1.0 if reluctant else max(1.0, dip.index / max(typical.index, 1))
+    return dip.width > 3 * widening * typical.width
+
+
 def _is_sunken(values: Floats, dip: Apex, reluctant: bool) -> bool:
     """Whether the signal stays above a minimum for long on both sides, as it does not above a valley."""
     bottom, reach = values[dip.index], max(int(10 * dip.width), values.size // 20)
@@ -132,11 +139,14 @@ def _shelf(flank: Floats, half: int, width: float, depth: float, noise: Noise) -
     count = max(6, int(1.5 * width / step))
     if smooth.size <= count:
         return None
-    moved = np.concatenate(([0.0], np.cumsum(np.abs(np.diff(smooth)))))
-    jitter = 1.6 * count * noise.fine / np.sqrt(step)
-    start = first(moved[count:] - moved[:-count] < 0.12 * depth + jitter, -1)
+    moved = np.concatenate(([0.0], np.abs(smooth[1:] - smooth[:-1]).cumsum()))
+    jitter = 1.6 * count * noise.fine / step**0.5
+    moved = moved[count:] - moved[:-count]
+    start = first(moved < 0.12 * depth + jitter, -1)
     if start < 0:
         return None
+    # The first such stretch is often still on the dip's tail.
+    start += int(moved[start : start + count].argmin())
     return half + (start + 3 * count // 4) * step, float(
         smooth[start + count // 2 : start + count + 1].mean()
     )

@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass
+from itertools import combinations
+from statistics import median
 
 import numpy as np
 
@@ -39,12 +41,17 @@ def averaging(apex: Apex, noise: Noise) -> int:
 
 def slope_around(values: Floats, index: int, width: float) -> float:
     """The baseline's slope per point, near a peak of that width."""
-    reach = int(8 * width) + 4
-    around = values[max(0, index - reach) : index + reach]
-    if around.size < 8 * width:
-        # The peak is so much of the run that its own flanks would set the typical slope.
+    block = int(2.5 * width) + 2
+    around = values[max(0, index - 3 * block) : index + 3 * block]
+    count = around.size // block
+    if count < 4:
+        # The peak is so much of the run that its own flanks would set the slope.
         return 0.0
-    return typical_slope(around, int(width / 2))
+    rough = typical_slope(around, int(width / 2))
+    # Tails, being longer than fronts, bias that slope but not the lowest points of wider stretches.
+    level = around[: count * block] - rough * np.arange(count * block)
+    lows: list[float] = level.reshape(count, block).min(axis=1).tolist()
+    return rough + median([(lows[j] - lows[i]) / (j - i) for i, j in combinations(range(count), 2)]) / block
 
 
 def outline(values: Floats, apex: Apex, start: int, end: int, noise: Noise) -> Outline:
@@ -79,7 +86,7 @@ def _rest(flank: Floats, apex: Apex, half_width: float, slope: float, noise: Noi
     white = 2 * noise.fine * float(noise.local[apex.index]) / math.sqrt(2 * half + 1)
     jitter = math.hypot(white, min(3 * noise.wander(width), 0.01 * unit))
     least = max(_LEVEL * unit, jitter)
-    # The falls over this half width and the next three: a flat spot after which the fall resumes is a shoulder.
+    # The falls over this half width and the next three: a flat spot before a further fall is a shoulder.
     count = last + 1 - begin - lag
     falls = np.full(count + 3 * lag, np.nan)
     falls[:count] = smooth[begin:-lag] - smooth[begin + lag :] + slope * lag
@@ -92,9 +99,9 @@ def _rest(flank: Floats, apex: Apex, half_width: float, slope: float, noise: Noi
     least_gain = gains.min(axis=0)
     straight |= (least_gain > 0) & (gains.max(axis=0) < 1.5 * least_gain)
     index = first((bend < 0) | (straight & (now < _NEARLY_LEVEL * unit + abs(slope) * lag)), count)
-    # Up a slope the flank turns before it rests. If no rest follows soon, the slope was the baseline's wander.
+    # Up a slope the flank turns before it rests. If no rest follows soon, the slope was mere wander.
     turn = first(bend < slope * lag, count)
-    if index > turn + 3 * lag:
+    if index > turn + 4 * lag:
         index = turn
     near = min(begin + 5 * lag, last)
     far = min(begin + index + lag, last)

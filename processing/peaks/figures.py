@@ -1,12 +1,13 @@
 """The apex, widths and area of one peak, from its points as they were sampled.
 
-Each figure is read off a polynomial fitted to a stretch in proportion to the peak's width. That averages noise
-where there are many points and interpolates where there are few, and broadens the peak in neither case.
+Each figure is read off a polynomial fitted to a stretch in proportion to the peak's width. That averages
+noise where there are many points and interpolates where there are few, and broadens the peak in neither case.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.lapack import dgesv
 
 from eluwatch.processing.injection import Floats
 from eluwatch.processing.peaks.series import first
@@ -34,7 +35,7 @@ def measure_shape(time_min: Floats, above: Floats, top: int, sigma: float) -> Sh
     if above.size < 5 or top in (0, above.size - 1):
         return Shape(float(time_min[top]), height)
     # Wider fits are steadier in noise, at a bias that stays far below what the noise would do.
-    spread = float(np.interp(sigma / height, (2e-4, 5e-3), (1.0, 1.8)))
+    spread = min(1.0 + max(sigma / height - 2e-4, 0.0) / 6e-3, 1.8)
     halves = [_reach(above[top::-1], height / 2), _reach(above[top:], height / 2)]
     sides = [
         float(time_min[top] - time_min[max(top - halves[0], 0)]),
@@ -85,11 +86,13 @@ def _fit(x: Floats, y: Floats, centre: float, reach: float, degree: int) -> tupl
         start = max(0, min(after - (degree + 1) // 2, x.size - degree - 1))
         end = min(x.size, start + degree + 1)
     terms = min(degree + 1, end - start)
-    middle, half = (x[start] + x[end - 1]) / 2, (x[end - 1] - x[start]) / 2
+    low, high = x.item(start), x.item(end - 1)
+    middle, half = (low + high) / 2, (high - low) / 2
     powers = np.empty((terms, end - start))
     powers[0], powers[1:] = 1.0, (x[start:end] - middle) / half
     np.multiply.accumulate(powers, out=powers)
-    weights = np.linalg.solve(powers.dot(powers.T) + _RIDGE[:terms, :terms], powers.dot(y[start:end]))
+    # LAPACK directly: on six unknowns, the checks in numpy.linalg.solve take longer than the solving.
+    weights = dgesv(powers.dot(powers.T) + _RIDGE[:terms, :terms], powers.dot(y[start:end]))[2]
     return middle + half * _FINE, weights.dot(_POWERS[:terms])
 
 
@@ -121,10 +124,10 @@ class _Flank:
         rough = float(self.distance[outer - 1] + self.distance[outer]) / 2
         dense = outer - self.top > 16
         x, y = _fit(self.distance, self.above, rough, 0.25 * self.spread * half_width, 3 if dense else 5)
-        falls = np.flatnonzero((y[:-1] >= level) & (y[1:] < level))
+        falls = ((y[:-1] >= level) & (y[1:] < level)).nonzero()[0]
         if falls.size == 0:
             return None
-        at = falls[np.abs(x[falls] - rough).argmin()]
+        at = falls.item(0 if falls.size == 1 else int(np.abs(x[falls] - rough).argmin()))
         found = float(x[at] + (x[1] - x[0]) * (y[at] - level) / (y[at] - y[at + 1]))
         return found if found > 0 else None
 

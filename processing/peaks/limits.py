@@ -48,7 +48,7 @@ def find_regions(values: Floats, apexes: list[Apex], noise: Noise, walls: tuple[
         return []
     valleys = [valley(values, a, b, noise) for a, b in pairwise(apexes)]
     bounds = [walls[0], *valleys, walls[1]]
-    outlines = [outline(values, apex, *bounds[i : i + 2], noise) for i, apex in enumerate(apexes)]
+    outlines = [outline(values, apex, bounds[i], bounds[i + 1], noise) for i, apex in enumerate(apexes)]
     gaps = [i + 1 for i, pair in enumerate(pairwise(outlines)) if not _touch(*pair)]
     regions: list[Region] = []
     for start, end in pairwise([0, *gaps, len(apexes)]):

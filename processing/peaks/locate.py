@@ -110,9 +110,11 @@ def _is_eluted(values: Floats, apex: Apex, typical: Apex | None, grid: Grid) -> 
         if apex.width < _RIDER_RATIO * typical.width and apex.height > 0.01 * typical.height:
             return True
         tall = apex.height > 0.1 * typical.height
-        return (tall and grid.detector == "ri") or _is_whole(
-            values, apex, grid, strict=not tall or grid.detector == "uv"
-        )
+        if tall and grid.detector == "ri":
+            # With no gradient to blame, it only has to come down again.
+            floor = max(values[: apex.index].min(), values[apex.index :].min())
+            return bool(values[apex.index] - floor > 0.25 * apex.height)
+        return _is_whole(values, apex, grid, strict=not tall or grid.detector == "uv")
     return True
 
 
@@ -212,7 +214,8 @@ def _stands_out(values: Floats, region: Region, grid: Grid) -> bool:
     if region.end - region.start < 2:
         return False
     above = region.sign * (values[region.start : region.end + 1] - region.baseline())
-    noise = grid.noise.sigma(region.width) * grid.noise.local[region.apex]
+    width = max(region.width, min((region.end - region.start) / 2, 3 * region.width))
+    noise = grid.noise.sigma(width) * grid.noise.local[region.apex]
     if above[region.apex - region.start] < DETECTION_SIGMAS * noise:
         return False
     return bool(above.sum() > 0.6 * np.abs(above).sum())

@@ -1,7 +1,7 @@
 """Noise: the level that a peak has to exceed to be found, and the range h that is reported."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +28,7 @@ class Noise:
     quantum: float
     local: Floats
     """For each point, how many times noisier than the run's quiet parts its surroundings are."""
+    _sigmas: dict[float, float] = field(default_factory=dict, init=False)
 
     @property
     def fine(self) -> float:
@@ -35,10 +36,13 @@ class Noise:
 
     def sigma(self, width: float) -> float:
         """The noise that could pass for a peak `width` points wide."""
-        return float(np.interp(8 * width, self.lengths, self.levels))
+        known = self._sigmas.get(width)
+        if known is None:
+            known = self._sigmas[width] = float(np.interp(8 * width, self.lengths, self.levels))
+        return known
 
     def wander(self, width: float) -> float:
-        """The part of `sigma` that neighbouring points share, and that averaging therefore does not lessen."""
+        """The part of `sigma` that neighbouring points share, which averaging does not lessen."""
         return math.sqrt(max(self.sigma(width) ** 2 - (1.15 * self.fine) ** 2, 0.0))
 
 

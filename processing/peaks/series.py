@@ -38,12 +38,16 @@ def mean_around(values: Floats, half: int) -> Floats:
 def mean_at(values: Floats, index: int, half: int) -> float:
     """One point of `mean_around`."""
     half = min(half, index, values.size - 1 - index)
+    if half == 0:
+        return float(values[index])
     return float(values[index - half : index + half + 1].sum()) / (2 * half + 1)
 
 
 def middle(values: Floats) -> float:
     """The median, or the upper of the two middle values; many times quicker on short arrays."""
-    return float(np.partition(values, values.size // 2)[values.size // 2])
+    ordered = values.copy()
+    ordered.partition(values.size // 2)
+    return float(ordered[values.size // 2])
 
 
 def typical_slope(values: Floats, lag: int) -> float:
@@ -57,7 +61,8 @@ def trend(values: Floats, window: int) -> Floats:
     lag = max(1, window // 24)
     slopes = np.diff(mean_around(values, lag // 2)[::lag]) / lag
     count = min(window // lag, slopes.size)
-    medians = np.median(np.lib.stride_tricks.sliding_window_view(slopes, count), axis=1)
+    windows = np.sort(np.lib.stride_tricks.sliding_window_view(slopes, count), axis=1)
+    medians = (windows[:, count // 2] + windows[:, (count - 1) // 2]) / 2
     centres = (np.arange(medians.size) + count / 2) * lag
     return np.cumsum(np.interp(np.arange(values.size), centres, medians))
 

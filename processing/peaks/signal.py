@@ -1,4 +1,4 @@
-"""What can be said of a signal as a whole: its maximum over wavelengths, and whether it is dead or clipped."""
+"""A signal as a whole: its maximum over wavelengths, and whether it is dead or clipped."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ _LOWEST_WAVELENGTH_NM = 210
 
 
 def max_plot(spectra: Spectra) -> Trace:
-    """The greatest absorbance at each time, from 210 nm up, with each wavelength zeroed at the run's start."""
+    """The greatest absorbance at each time, from 210 nm up, each wavelength zeroed at the run's start."""
     wanted = spectra.wavelength_nm >= _LOWEST_WAVELENGTH_NM
     absorbance = spectra.absorbance_mau[:, wanted] if wanted.any() else spectra.absorbance_mau
     # One wavelength with an offset would hide every peak that is lower than that offset.
@@ -54,16 +54,20 @@ def _plateaus(values: Floats, noise: Noise, *, floor: bool) -> list[tuple[int, i
     if height < 30 * noise.fine or height < 0.02 * np.ptp(values):
         return found
     # A saturated detector can be far noisier than its baseline, so several depths of plateau are tried.
-    for depth in (0.0, 8 * noise.fine, 0.002 * height, 0.006 * height, 0.02 * height, 0.05 * height):
+    usual = 8 * float(noise.levels[-1])
+    for depth in (0.0, 8 * noise.fine, usual, 0.002 * height, 0.006 * height, 0.02 * height, 0.05 * height):
         for start, end in runs(values >= top - depth):
             if end - start < (2 if depth == 0 else 4) or any(start <= b and a <= end for a, b in found):
                 continue
             inner = values[start + 1 : end]
-            if depth > 8 * noise.fine and np.std(inner) > 1.2 * np.std(np.diff(inner)):
+            if depth > usual and np.std(inner) > 1.2 * np.std(np.diff(inner)):
                 continue
             stuck = depth == 0 and not floor and end - start >= 8 and np.median(np.abs(np.diff(values))) > 0
             flanks = (values[start::-1], values[end:])
             ripple = max(float(np.ptp(inner)), noise.quantum if depth == 0 else 3 * noise.fine)
+            if end - start < 8:
+                # The middle few points of any round top are nearly level.
+                ripple = max(ripple, float(np.ptp(values[start : end + 1])) / 2)
             cut = [_is_cut(flank, end - start, ripple, height) for flank in flanks if flank.size > 1]
             if all(cut) and (len(cut) == 2 or (cut and stuck)):
                 found.append((start, end))
@@ -75,6 +79,6 @@ def _is_cut(flank: Floats, length: int, ripple: float, height: float) -> bool:
     falls = -np.diff(flank[: max(length, 4) + 1])
     reach = min(max(length // 4, 2), flank.size - 1)
     drop = flank[0] - flank[reach]
-    # An edge with no points on it is a step of the baseline, unless the plateau is perfectly still.
-    step = falls.max() > 0.8 * height and length > 40
+    # An edge with no points on it, beside a long plateau, is a step of the baseline or an event mark.
+    step = falls.max() > 0.8 * height and length > 24
     return bool(drop > 14 * ripple and falls[:3].max() > 0.25 * falls.max() and not step)
