@@ -102,7 +102,7 @@ def _dip(values: Floats, index: int, noise: Noise, widest: float) -> _Dip | None
         flank = flank[: places[side] + int(2 * width) + 1]
         above = flank - levels[side] - slope * (np.arange(flank.size) - places[side])
         # Where the dip runs into a peak, the two are parted where the signal crosses the baseline.
-        peak = first(above > max(0.02 * depth, least * noise.sigma(width)), -1)
+        peak = first(above > max(0.005 * depth, least * noise.sigma(width)), -1)
         wall = max(peak - first(above[peak::-1] <= 0, 0), 1) if peak >= 0 else flank.size - 1
         # Or at the flat spot between them, if there is one.
         lag = int(width / 2)

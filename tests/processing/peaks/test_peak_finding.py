@@ -161,11 +161,16 @@ def test_a_peak_that_ends_just_before_the_run_does_is_whole(slope):
     assert peak.area == approx(bell_area(50), rel=0.003)
 
 
-def test_twenty_peaks_in_seventy_three_points():
-    time_min = np.arange(73.0)
-    times = np.linspace(3, 69, 20)
-    found = peaks(sum(bell(time_min, at, 100, 0.6) for at in times), time_min)
-    assert all(np.abs(times - peak.retention_min).min() < 0.5 and peak.plates is None for peak in found)
+@pytest.mark.parametrize(("count", "fewest"), [(1, 1), (6, 6), (20, 0)])
+def test_peaks_in_seventy_three_points(count, fewest):
+    """Twenty leave no baseline, and so look like noise. None may be invented, nor given a width."""
+    time_min, times = np.arange(73.0), np.linspace(4, 68, count)
+    channel = measure(trace(sum(bell(time_min, at, 100, 0.6) for at in times), time_min))
+    assert channel.points == 73
+    assert fewest <= len(channel.peaks) <= count
+    for peak in channel.peaks:
+        assert np.abs(times - peak.retention_min).min() < 0.5
+        assert peak.plates is None
 
 
 @pytest.mark.parametrize("size", [1, 2, 3, 4, 5])
