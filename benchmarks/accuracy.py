@@ -1,11 +1,12 @@
 """How closely the peak finder agrees with closed forms and with the vendors' own results, and how fast it is.
 
-    python benchmarks/accuracy.py CORPUS
+    python benchmarks/accuracy.py [--corpus FOLDER]
 
 Exits with 1 if a target is missed. The times are reported and not judged.
 """
 
 import argparse
+import os
 import sys
 import time
 from pathlib import Path
@@ -78,7 +79,8 @@ def speed(corpus):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("corpus", type=Path, help="the folder of real instrument files")
+    usual = os.environ.get("ELUWATCH_CORPUS", Path(__file__).resolve().parents[2] / "shared" / "corpus")
+    parser.add_argument("--corpus", type=Path, default=usual, help="the folder of real instrument files")
     corpus = parser.parse_args().corpus
     if not (corpus / vendor_truth.AGILENT_FOLDER).is_dir():
         parser.error(f"{corpus} does not hold {vendor_truth.AGILENT_FOLDER}")

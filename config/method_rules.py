@@ -70,7 +70,8 @@ def _peaks(method: Table, names: list[str]) -> Iterator[Problem]:
         if other and other == name_of(peak):
             yield Problem(("peaks", index, "resolution_from"), "this is the peak itself. Name another peak.")
         elif other and other not in names:
-            yield Problem(("peaks", index, "resolution_from"), _no_such_peak(other, names))
+            text = _no_such_peak(other, [name for name in names if name != name_of(peak)])
+            yield Problem(("peaks", index, "resolution_from"), text)
     for flag in ("unretained", "reference"):
         marked = [(index, peak) for index, peak in entries(method, "peaks") if peak.get(flag) is True]
         for index, _ in marked[1:]:

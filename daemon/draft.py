@@ -3,7 +3,7 @@
 import math
 import re
 
-from eluwatch.config import Limit, toml_string
+from eluwatch.config import Limit, load_method, toml_string
 from eluwatch.daemon.terminal import printable
 from eluwatch.processing import Channel, Injection, Peak, Result
 from eluwatch.processing.naming import MAX_PLOT
@@ -58,7 +58,7 @@ def draft_method(injection: Injection, result: Result, channel: Channel) -> str:
         "",
         "# Sample names, in any letter case; * stands for any text. Limits are judged on standards.",
         "[roles]",
-        f"standard = [{toml_string(_pattern(result.sample))}]",
+        f"standard = [{', '.join(map(toml_string, _patterns(result.sample)))}]",
         '# blank = ["blank*"]',
     ]
     names: list[str] = []
@@ -69,6 +69,12 @@ def draft_method(injection: Injection, result: Result, channel: Channel) -> str:
         lines += _peak_lines(peaks, index, names, channel)
     lines += ["", "[suitability]", f"# run_min = {channel.end_min:.1f}  # a shorter run fails as cut short"]
     return "\n".join([*lines, *_temperature_lines(injection)]) + "\n"
+
+
+def _patterns(sample: str) -> list[str]:
+    """Its own beside the usual ones, which the method's list would otherwise replace."""
+    own = _pattern(sample)
+    return [own, *(usual for usual in load_method("general").roles.standard if usual != own.lower())]
 
 
 def _pattern(sample: str) -> str:
@@ -93,6 +99,7 @@ def _peak_lines(peaks: list[Peak], index: int, names: list[str], channel: Channe
         f"name = {toml_string(names[index])}",
         f"retention_min = {peak.retention_min:.3f}",
         f"window_min = {_floor(max(window_min, 0.002))}  # plus or minus",
+        '# expected_in = ["standard", "sample"]  # a sample without this peak then fails',
     ]
     limits = {}
     if peak.plates:
@@ -109,21 +116,20 @@ def _peak_lines(peaks: list[Peak], index: int, names: list[str], channel: Channe
     if before and before.width_half_min and peak.width_half_min:
         widths_min = before.width_half_min + peak.width_half_min
         resolution = 1.18 * (peak.retention_min - before.retention_min) / widths_min
-        lines.append(f"resolution_from = {toml_string(names[index - 1])}")
+        lines.append(f"resolution_from = {toml_string(names[index - 1])}  # the name of the peak above")
         wanted = "2.0" if resolution > 2.5 else _floor(0.8 * resolution)
         limits["resolution"] = (f">= {wanted}", f"{resolution:.2f}")
     if peak.signal_to_noise:
         limits["signal_to_noise"] = (">= 10", f"{peak.signal_to_noise:.0f}")
     lines.append("[peaks.limits]")
     lines += [f'{key} = "{Limit.parse(text)}"  # this run: {seen}' for key, (text, seen) in limits.items()]
-    if peak is max(peaks, key=lambda peak: peak.height):
-        lines += [
-            "# If all your standards are one solution, these hold them against one another:",
-            '# area_rsd_percent = "<= 2.0"',
-            '# bracket_percent = "<= 2.0"',
-            '# carry_over_percent = "<= 0.1"',
-        ]
-    return lines
+    return [
+        *lines,
+        "# If all your standards are one solution, these hold them against one another:",
+        '# area_rsd_percent = "<= 2.0"',
+        '# bracket_percent = "<= 2.0"',
+        '# carry_over_percent = "<= 0.1"',
+    ]
 
 
 def _temperature_lines(injection: Injection) -> list[str]:

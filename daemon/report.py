@@ -54,6 +54,8 @@ def _summary(results: Sequence[Result], batch: Batch, method: Method) -> str:
     parts = [
         f"{count(len(results), 'injection')} checked with method {method.name}{': ' if tally else ''}{tally}."
     ]
+    if results and has_limits(method) and all(result.role != "standard" for result in results):
+        parts.append("None is a standard, so no limit was judged.")
     if batch.unreadable:
         parts.append(f"{len(batch.unreadable)} could not be read.")
     if batch.ignored:

@@ -37,6 +37,14 @@ def check(injection: Injection, method: Method, history: History | None = None) 
     return replace(measured, checks=checks, verdict=worst(c.verdict for c in checks if not c.pending))
 
 
+def _ghosts(history: History, channel: str) -> list[tuple[float, float]]:
+    """The blank's distinct peaks. One that hardly stands out of the noise is part of it."""
+    identity = history.blank.identity if history.blank else None
+    found = next((r.channel(channel) for r in reversed(history.sequence) if r.identity == identity), None)
+    peaks = found.peaks if found else ()
+    return [(p.start_min, p.end_min) for p in peaks if p.signal_to_noise is None or p.signal_to_noise >= 10]
+
+
 def _measure(injection: Injection, traces: dict[str, Trace], method: Method, history: History) -> Result:
     role = method.role_of(injection.sample) or injection.declared_role or "sample"
     blanks = signals(history.blank) if history.blank and role != "blank" else {}
@@ -50,7 +58,7 @@ def _measure(injection: Injection, traces: dict[str, Trace], method: Method, his
         blank = blanks.get(name)
         if blank and (blank.unit, blank.wavelength_nm) != (trace.unit, trace.wavelength_nm):
             blank = None
-        channel = name_peaks(measure(trace, blank=blank, fixed=fixed), method)
+        channel = name_peaks(measure(trace, blank=blank, ghosts=_ghosts(history, name), fixed=fixed), method)
         channels.append(add_vendor_peaks(channel, injection.vendor_peaks.get(name, ())))
     # The first standard that showed a named peak has chosen the channel for the sequence.
     chosen = (

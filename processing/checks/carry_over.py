@@ -13,6 +13,8 @@ _ADVICE = "Wash the needle and the injector, and check that the blank is clean."
 
 
 def checks(case: Case) -> Iterator[Check]:
+    if case.measured.role == "standard":
+        yield from _opening_blank(case)
     if case.measured.role != "blank":
         return
     for named in case.method.peaks:
@@ -38,6 +40,24 @@ def checks(case: Case) -> Iterator[Check]:
                 yield check
             elif check.verdict == "fail":
                 yield replace(check, verdict="warn", raises_alert=False)
+
+
+def _opening_blank(case: Case) -> Iterator[Check]:
+    """A blank that opens the sequence can be judged only once the first standard gives it a scale."""
+    blank = next((result for result in reversed(case.history.sequence) if result.role == "blank"), None)
+    for named in case.method.peaks if blank else ():
+        limit, peak = named.limits.carry_over_percent, case.measured.peak(named.name, named.channel)
+        ghost = blank.peak(named.name, named.channel) if blank else None
+        seen = any(r.role != "blank" and r.peak(named.name, named.channel) for r in case.history.sequence)
+        usual = limit is None and (named.unretained or "blank" in named.expected_in)
+        if blank and ghost and peak and peak.area and not seen and not usual:
+            check = judge(
+                f"opening_blank:{named.name}", f"{named.name} in the opening blank, {blank.label},",
+                100 * abs(ghost.area / peak.area), limit or _NOTEWORTHY, unit="%",
+                detail=" of its area in this standard", advice=_ADVICE, cause="injector",
+            )  # fmt: skip
+            if check.verdict == "fail":
+                yield replace(check, verdict="warn", raises_alert=limit is not None)
 
 
 def _source(case: Case, named: NamedPeak) -> tuple[Result, float] | None:

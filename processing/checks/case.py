@@ -9,6 +9,11 @@ from eluwatch.processing.history import History
 from eluwatch.processing.injection import Injection, Trace
 from eluwatch.processing.result import Cause, Check, Kind, Peak, Result
 
+_MORE_IS_BETTER = ("plates", "resolution", "peak_to_valley", "signal_to_noise", "r_squared")
+_LESS_IS_BETTER = (
+    "area_rsd_percent", "retention_rsd_percent", "bracket_percent", "residual_percent", "carry_over_percent",
+)  # fmt: skip
+
 
 @dataclass(frozen=True)
 class Case:
@@ -78,6 +83,15 @@ def judge(
     exactly_within = (limit.low is None or value >= limit.low) and (limit.high is None or value <= limit.high)
     if passed != exactly_within:
         rounding = f" once rounded to {limit.rounded(value)}"
+    figure = id.partition(":")[0]
+    if passed and figure in (
+        _MORE_IS_BETTER if limit.low is None else _LESS_IS_BETTER if limit.high is None else ()
+    ):
+        message = f"{subject} is {shown}{unit}{detail}, and the limit {limit.text} points the wrong way."
+        advice = "No fault could miss it. Turn its sign round in the method."
+        return Check(
+            id=id, value=value, limit=limit.text, verdict="warn", message=message, advice=advice, kind=kind
+        )
     outcome = "which meets" if passed else "which misses"
     return Check(
         id=id,

@@ -64,6 +64,12 @@ _FIGURES = {
 
 
 def checks(case: Case) -> Iterator[Check]:
+    result, peaks = case.measured, case.method.peaks
+    unasked = result.role == "sample" and peaks and all("sample" not in named.expected_in for named in peaks)
+    if unasked and not any(result.peak(named.name, named.channel) for named in peaks):
+        advice = "If it should, check the vial, the injection and the retention times."
+        message = "The sample shows none of the method's peaks."
+        yield Check(id="present", verdict="warn", message=message, advice=advice)
     for named in case.method.peaks:
         if not _belongs_in_solution(case, named):
             continue

@@ -103,6 +103,9 @@ def _bracket(case: Case, named: NamedPeak, blocks: list[list[Result]], limit: Li
     id, subject = f"bracket_percent:{named.name}", f"{named.name} bracketing difference"
     # A full set of replicates later in the sequence opens it anew.
     full = case.method.suitability.replicates or 5
+    if len(blocks[-1]) >= full:
+        message = f"{named.name} has {len(blocks[-1])} fresh replicates, which are the new opening standards."
+        return Check(id=id, limit=limit.text, verdict="pass", message=message)
     opening = next((block for block in reversed(blocks[1:-1]) if len(block) >= full), blocks[0])
     opening = opening[-(case.method.suitability.replicates or _MOST_REPLICATES) :]
     areas = [peak.area for result in opening if (peak := sound_peak(result, named))]

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from eluwatch.processing.checks.case import Case, not_judged
 from eluwatch.processing.naming import MAX_PLOT
-from eluwatch.processing.peaks import clipped_spans, is_flat
+from eluwatch.processing.peaks import clipped_spans, frozen_spans, is_flat, jumps
 from eluwatch.processing.result import Cause, Check, Peak, Verdict
 
 _FEWEST_POINTS = 20
@@ -28,6 +28,7 @@ def checks(case: Case) -> Iterator[Check]:
     yield _flat(case)
     yield _clipped(case)
     yield _length(case)
+    yield from _jump(case)
 
 
 def _check(
@@ -51,13 +52,44 @@ def _named_peaks(case: Case) -> list[Peak]:
 
 def _flat(case: Case) -> Check:
     flat = [name for name, trace in case.traces.items() if is_flat(trace)]
-    if not flat:
-        return _check("flat", "pass", "No signal is flat.")
     needed = {c.name for named in case.method.peaks if (c := case.measured.channel(named.channel))}
+    advice = "Check that the detector and its lamp are on, and its cable."
+    if not flat:
+        for name, trace in case.traces.items():
+            for start, end in frozen_spans(trace):
+                if not any(a <= start and end <= b for a, b in clipped_spans(trace)):
+                    message = f"The signal of {name} stands still from {start:.2f} to {end:.2f} min."
+                    lost = name in needed and any(start <= n.retention_min <= end for n in case.method.peaks)
+                    return _check("flat", "fail" if lost else "warn", message, advice, "detector", alert=True)
+        return _check("flat", "pass", "No signal is flat.")
     grave = len(flat) == len(case.traces) or bool(needed.intersection(flat))
     message = f"The signal of {' and '.join(flat)} is flat: it shows not even noise."
-    advice = "Check that the detector and its lamp are on, and its cable."
     return _check("flat", "fail" if grave else "warn", message, advice, "detector")
+
+
+def _jump(case: Case) -> Iterator[Check]:
+    """Only within a peak that matters: between peaks, an auto-zero or a change of wavelength is everyday."""
+    wanted = [named.channel for named in case.method.peaks] or [None]
+    for channel in {c.name: c for name in wanted if (c := case.measured.channel(name))}.values():
+        tallest = max((abs(peak.height) for peak in channel.peaks), default=0.0)
+        large = [p for p in channel.peaks if abs(p.height) >= 0.1 * tallest]
+        peaks = [p for p in channel.peaks if p.name] if case.method.peaks else large
+        for at_min, size in jumps(case.traces[channel.name]) if case.measured.role != "blank" else ():
+            for peak in peaks:
+                reach_min = (peak.end_min - peak.start_min) / 50
+                inside = peak.start_min - reach_min <= at_min <= peak.end_min + reach_min
+                if inside and abs(size) >= 0.02 * abs(peak.height) and not peak.clipped:
+                    which = peak.name or f"the peak at {peak.retention_min:.2f} min"
+                    message = (
+                        f"The signal jumps by {size:+.3g} {channel.unit} at {at_min:.2f} min, inside "
+                        f"{which}, so its area may be wrong."
+                    )
+                    advice = "Look at the chromatogram. Check the detector's cable and its timed events."
+                    check = _check("jump", "warn", message, advice, "detector", alert=peak.name is not None)
+                    yield replace(check, any_role=False)
+                    return
+    if case.method.peaks and case.measured.role != "blank":
+        yield replace(_check("jump", "pass", "The signal has no jump inside a named peak."), any_role=False)
 
 
 def _clipped(case: Case) -> Check:
@@ -101,10 +133,14 @@ def _length(case: Case) -> Check:
     if stated and end_min < _WHOLE * stated:
         check = _check("run_length", "fail", f"{cut}, not at {stated:g} min.", advice)
     elif open_ended := [peak for peak in _named_peaks(case) if peak.truncated]:
-        message = f"The run is cut short: it starts or ends inside {open_ended[0].name}."
-        check = _check("run_length", "fail", message, advice)
+        inside = f"starts or ends inside {open_ended[0].name}"
+        check = _check("run_length", "fail", f"The run is cut short: it {inside}.", advice)
+        if result.role == "sample" and 0 < _WHOLE * usual <= end_min:  # Nobody stopped it: the tail is long.
+            message = f"The run has its usual length, but {inside}, whose area is therefore in doubt."
+            check = _check("run_length", "warn", message, "Look at the chromatogram, or make the run longer.")
     elif late and result.role != "blank" and not result.peak(late[0].name, late[0].channel):
         message = f"{cut}, before {late[0].name} is due at {late[0].retention_min:g} min."
+        advice += " If it is whole, correct retention_min in the method."
         check = _check("run_length", "fail", message, advice)
     elif not stated and end_min < _USUAL * usual:
         message = (

@@ -59,10 +59,13 @@ class _Signal:
         return self.scale * self.noise.sigma(width_min / self.step_min)
 
 
-def measure(trace: Trace, *, blank: Trace | None = None, fixed: Sequence[Span] = ()) -> Channel:
+def measure(
+    trace: Trace, *, blank: Trace | None = None, ghosts: Sequence[Span] = (), fixed: Sequence[Span] = ()
+) -> Channel:
     """Finds and measures every peak of a trace.
 
-    `blank` is the same channel of the sequence's blank, and gives the noise for signal-to-noise ratios.
+    `blank` is the same channel of the sequence's blank, and gives the noise for signal-to-noise ratios;
+    `ghosts` are the limits of its own peaks, which are not noise.
     Each (start_min, end_min) in `fixed` is one peak on a straight baseline, in place of any found there;
     limits that hold nothing but noise give no peak.
     """
@@ -77,7 +80,7 @@ def measure(trace: Trace, *, blank: Trace | None = None, fixed: Sequence[Span] =
         measured = [(lim, p) for lim, p in measured if min(lim.sign * p.height, lim.sign * p.area) > 0]
         measured.sort(key=lambda pair: pair[1].retention_min)
         peaks = [peak for _, peak in measured]
-        peaks = [_with_noise(peak, limits, trace, peaks, blank) for limits, peak in measured]
+        peaks = [_with_noise(peak, limits, trace, peaks, blank, ghosts) for limits, peak in measured]
         bumps = [abs(p.height) < _QUANTIFIABLE_SIGMAS * signal.sigma(lim.width_min) for lim, p in measured]
         peaks = [_with_neighbours(index, peaks, bumps, signal) for index in range(len(peaks))]
     quiet = free_stretches(time_min, [(peak.start_min, peak.end_min) for peak in peaks])
@@ -264,14 +267,16 @@ def _peak(signal: _Signal, limits: _Limits, everyone: list[_Limits]) -> Peak:
     )
 
 
-def _with_noise(peak: Peak, limits: _Limits, trace: Trace, peaks: list[Peak], blank: Trace | None) -> Peak:
+def _with_noise(
+    peak: Peak, limits: _Limits, trace: Trace, peaks: list[Peak], blank: Trace | None, ghosts: Sequence[Span]
+) -> Peak:
     length_min = _NOISE_WIDTHS * (peak.width_half_min or limits.width_min)
     at_min = peak.retention_min
     noise = None
     source: Literal["blank", "run"] = "blank"
     if blank is not None and blank.unit == trace.unit and blank.time_min[0] <= at_min <= blank.time_min[-1]:
-        whole = [(float(blank.time_min[0]), float(blank.time_min[-1]))]
-        noise = range_near(blank.time_min, blank.values, whole, at_min, length_min)
+        clean = free_stretches(blank.time_min, list(ghosts))
+        noise = range_near(blank.time_min, blank.values, clean, at_min, length_min)
     # Where a crowded run has no stretch free of peaks, the smallest count as noise, to be safe.
     for least in (0.0, 0.01 * abs(peak.height)):
         if noise is None:

@@ -40,7 +40,8 @@ def test_a_missing_peak_fails_and_its_limits_do_not_pass(bench):
 
 
 def test_a_sample_may_lack_a_peak_unless_the_method_expects_it_there(bench):
-    assert bench(GLUCOSE).inject("Batch 1", (2.0, 5)).result.verdict == "pass"
+    other = GLUCOSE.replace("glucose", "salt").replace("5.0", "2.0")
+    assert bench(GLUCOSE + other).inject("Batch 1", (2.0, 5)).result.verdict == "pass"
     strict = bench(GLUCOSE + 'expected_in = ["standard", "sample"]')
     assert strict.inject("Batch 1", (2.0, 5)).result.verdict == "fail"
 

@@ -1,0 +1,51 @@
+"""What no chromatography can do to a signal: jump between two points, or stand still after being noisy."""
+
+import numpy as np
+
+from eluwatch.processing.injection import Trace
+from eluwatch.processing.peaks.noise import Span, quantum
+from eluwatch.processing.peaks.series import runs
+
+_AROUND = 6
+_BEFORE = 40
+
+
+def jumps(trace: Trace) -> list[tuple[float, float]]:
+    """The time and size of each step that is far steeper than those around it. A spike is no jump."""
+    steps = np.diff(trace.values)
+    if steps.size < 4 * _AROUND:
+        return []
+    sizes = np.abs(steps)
+    slopes = sizes / np.diff(trace.time_min)
+    least = 30 * max(float(np.median(sizes)), quantum(trace.values))
+    found = []
+    for index in np.flatnonzero(sizes > least).tolist():
+        around = slice(max(index - _AROUND, 0), index + _AROUND + 1)
+        if slopes[index] < 0.5 * slopes[around].max():
+            continue
+        # A jump on a flank adds to the slope that is there. The median overlooks a dropout's other edge.
+        excess = steps[around] - np.median(steps[around])
+        own = excess[index - around.start]
+        beside = [
+            excess[i] for i in (index - around.start - 1, index - around.start + 1) if 0 <= i < excess.size
+        ]
+        sharp = all(abs(other) < 0.15 * abs(own) for other in beside)
+        if sharp and abs(own) > max(10 * np.median(np.abs(excess)), least):
+            found.append((float(trace.time_min[index]), float(own)))
+    return found
+
+
+def frozen_spans(trace: Trace) -> list[Span]:
+    """The long stretches of one value in a signal that had noise before them."""
+    steps = np.diff(trace.values)
+    found = []
+    for start, end in runs(steps == 0):
+        if end - start < max(_BEFORE, steps.size // 50) or start < _BEFORE:
+            continue
+        # Noise turns at about every other point. A noise-free or coarsely digitised signal hardly does.
+        turns = steps[1:start] * steps[: start - 1] < 0
+        noisy = np.convolve(turns, np.ones(_BEFORE - 1), "valid").max() >= _BEFORE // 3
+        at_rest = np.mean(steps[:start] == 0) > 0.3
+        if noisy and not at_rest:
+            found.append((float(trace.time_min[start]), float(trace.time_min[end + 1])))
+    return found
