@@ -8,14 +8,7 @@ from eluwatch.processing import Injection
 
 _AS_ANDI = "Export the run as AIA (.cdf) instead."
 # Somebody exported these on purpose, and should hear that they are not being checked.
-_EXPORTS = (
-    (
-        r'\A(?:.*\n){0,40}?(?:.*[\t,])?"(SampleName|Sample Set (Name|Id)|Instrument Method Name)"[\t,\n]'
-        r"(?s:.*?)\n(Wavelength\t|-?[\d.]+[\t,]-?[\d.e+-]+\n)",
-        "a Waters Empower text export",
-    ),
-    (r"\AFile ?[Pp]ath\t.*\n(?s:.*?)(Injection|Sample) Information:", "a Chromeleon text export"),
-)
+_EXPORTS = ((r"\AFile ?[Pp]ath\t.*\n(?s:.*?)(Injection|Sample) Information:", "a Chromeleon text export"),)
 # These lie beside the exports in a data folder, where a message for each would be a false alarm.
 _NATIVE = {
     ".lcd": (b"\xd0\xcf\x11\xe0", "a LabSolutions data file", "Export the run as ASCII text instead."),
@@ -34,9 +27,7 @@ _REPORT = re.compile(
 def _refusal(source: Source) -> ReadError | None:
     suffix = source.path.suffix.lower()
     for pattern, kind in _EXPORTS:
-        if re.match(pattern, source.head_text) or (
-            suffix == ".arw" and "Waters" in kind and source.head[:1].isdigit()
-        ):
+        if re.match(pattern, source.head_text):
             return ReadError(source.path, f"this is {kind}, which eluwatch does not read. {_AS_ANDI}")
     if suffix in _NATIVE and source.head.startswith(_NATIVE[suffix][0]):
         _, kind, mend = _NATIVE[suffix]

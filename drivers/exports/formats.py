@@ -9,7 +9,7 @@ from typing import Protocol
 
 from eluwatch.config import Reading
 from eluwatch.drivers.errors import IncompleteError, NotAnExportError, ReadError
-from eluwatch.drivers.exports import agilent, andi, foreign, shimadzu, table
+from eluwatch.drivers.exports import agilent, andi, empower, foreign, shimadzu, table
 from eluwatch.drivers.exports.files import looks_like_export
 from eluwatch.drivers.exports.source import Source
 from eluwatch.processing import Injection, Remark
@@ -28,11 +28,15 @@ FORMATS: tuple[Format, ...] = (
     agilent,
     andi,
     shimadzu,
+    empower,
     foreign,
     table,
 )
 
-_KNOWN = "eluwatch reads Shimadzu text exports, Agilent .D folders, ANDI .cdf files and plain tables."
+_KNOWN = (
+    "eluwatch reads Shimadzu text exports, Agilent .D folders, Empower .arw files, ANDI .cdf files "
+    "and plain tables."
+)
 
 
 def _refusal(path: Path, error: OSError) -> ReadError:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eluwatch.drivers.errors import NotAnExportError, ReadError
-from eluwatch.drivers.exports.channels import BAR_PER_UNIT, detector_of, wavelength_in
+from eluwatch.drivers.exports.channels import BAR_PER_UNIT, detector_of, gap_remarks, wavelength_in
 from eluwatch.drivers.exports.dates import with_date
 from eluwatch.drivers.exports.source import UNFINISHED_LINE, Source
 from eluwatch.drivers.exports.table_layout import (
@@ -40,7 +40,6 @@ _PREAMBLE = re.compile(r"Sample[,;\t].*\nAcquired[,;\t]")
 _OPENINGS = ("Acquired,", "Column temperature (C),", "Time (min),")
 _SIGNAL = re.compile(r"signal|intensity|response|detector|channel", re.IGNORECASE)
 _FEWEST_LINES = 25
-_GAP_STEPS = 10
 
 
 def _is_opening(text: str) -> bool:
@@ -134,17 +133,6 @@ def _clock(source: Source, header: Header, body: Body, remarks: list[Remark]) ->
     return times / (header.units_per_min or 1)
 
 
-def _gap(name: str, time_min: Floats) -> list[Remark]:
-    steps = np.diff(time_min)
-    if not steps.size or steps.max() <= _GAP_STEPS * np.median(steps):
-        return []
-    start, end = time_min[steps.argmax() :][:2]
-    message = (
-        f"{name} has no values between {start:g} and {end:g} min, so a peak there is missed or too small."
-    )
-    return [Remark("gap", message, doubtful=True)]
-
-
 def _holes(name: str, filled: NDArray[np.bool_], body: Body) -> list[Remark]:
     """Many empty cells mean a slower detector beside a faster one. A few mean that values were lost."""
     first, last = np.flatnonzero(filled)[[0, -1]]
@@ -208,7 +196,7 @@ def _columns(source: Source, header: Header, body: Body, remarks: list[Remark]) 
         # A log of temperatures is somebody else's; a detector's column without numbers is a failed export.
         refusal = ReadError if _names_a_detector(header) else NotAnExportError
         raise refusal(source.path, "this table has no column of numbers from a detector.")
-    gaps = [gap for trace in traces for gap in _gap(trace.name, trace.time_min)] or _gap(
+    gaps = [gap for trace in traces for gap in gap_remarks(trace.name, trace.time_min)] or gap_remarks(
         "The table", time_min
     )
     remarks += gaps[:1]

@@ -15,12 +15,14 @@ from eluwatch.drivers import IncompleteError, NotAnExportError, ReadError, expor
 from eluwatch.drivers.exports import foreign
 from eluwatch.drivers.exports.formats import FORMATS
 from eluwatch.simulators import write_agilent, write_andi, write_shimadzu, write_table
+from eluwatch.simulators.exports.empower import write_empower
 
 UTC = Reading(time_zone="UTC")
 WRITERS = {
     "shimadzu": lambda run, folder: write_shimadzu(run, folder / "run.txt"),
     "agilent": lambda run, folder: write_agilent(run, folder / "run.D"),
     "andi": lambda run, folder: write_andi(run, folder / "run.cdf", channel=1),
+    "empower": lambda run, folder: write_empower(run, folder / "run.arw", channel=1),
     "table": lambda run, folder: write_table(run, folder / "run.csv"),
 }
 
@@ -110,9 +112,13 @@ def test_a_file_cut_anywhere_is_not_taken_for_whole(victim, data):
             assert files[file][cut - 1 : cut + 1].strip(b"0123456789")[:1] in (b"\r", b"\n")
         elif whole.format == "shimadzu":
             assert kept.endswith((b"\r", b"\n"))
+        elif whole.format == "empower":
+            # Its header rounds the end to 0.1 min.
+            assert kept.endswith(b"\r")
+            assert found.traces[0].time_min[-1] > whole.traces[0].time_min[-1] - 0.11
         assert len(found.traces) == len(whole.traces)
         for ours, true in zip(found.traces, whole.traces, strict=True):
-            points = ours.values.size if whole.format == "table" else None
+            points = ours.values.size if whole.format in ("table", "empower") else None
             np.testing.assert_array_equal(ours.values, true.values[:points])
             np.testing.assert_array_equal(ours.time_min, true.time_min[:points])
         if whole.format == "agilent":
@@ -156,6 +162,9 @@ def test_a_copy_whose_end_is_still_blank_is_not_taken_for_whole(victim, share):
         b"Time (min),Dissolved (%)\n5,20\n15,61\n30,88\n",
         b"T (C),Viscosity\n" + b"20,1.0\n" * 50,
         b"RT (min),Area,Height\n1.2,300,20\n2.4,500,30\n",
+        b'"SampleName","Vial","Sample Set Name"\n"A","1","S"\n"B","2","S"\n',
+        b'"SampleName"\t"Area"\t"Height"\r"A"\t1200\t30\r"B"\t1300\t31\r',
+        b"".join(b"%d\t20.5\n" % n for n in range(50)),
         b"%PDF-1.7\n%\xe2\xe3\xcf\xd3\n",
         b"\x89PNG\r\n\x1a\n" + bytes(range(256)) * 300,
         b'{"time": [1, 2], "signal": [3, 4]}',
@@ -190,7 +199,6 @@ def test_a_pipe_is_not_waited_for(tmp_path):
 @pytest.mark.parametrize(
     ("file", "content", "kind", "reason"),
     [
-        ("a.arw", b'"SampleName"\t"Channel"\r"A"\t"410"\r0\t0\r0.1\t2\r', ReadError, "Waters Empower"),
         ("a.txt", b"File Path\tchrom://a\r\n\r\nInjection Information:\r\n", ReadError, "Chromeleon"),
         ("a.lcd", b"\xd0\xcf\x11\xe0" + b"\1" * 99, NotAnExportError, "LabSolutions data file"),
         ("a.dx", b"PK\3\4" + b"\1" * 99, NotAnExportError, "OpenLab"),

@@ -122,8 +122,7 @@ def test_logbook_and_method_give_temperature_and_set_point(corpus):
     [
         ("shimadzu-ascii/mpecchi-peaks-only", "peak tables but no chromatogram"),
         ("agilent-chemstation/chromconverter/RUTIN2.D", "a report but no chromatogram"),
-        ("waters-arw", "Waters Empower"),
-        ("sec-waters-arw", "Waters Empower"),
+        ("waters-arw/appia-3d", "not read as absorbance"),
         ("chromeleon-txt", "Chromeleon"),
         ("shimadzu-lcd", "LabSolutions data file"),
     ],
