@@ -7,19 +7,48 @@ from eluwatch.simulators.exports.agilent import write_agilent
 from eluwatch.simulators.exports.andi import write_andi
 from eluwatch.simulators.exports.shimadzu import write_shimadzu
 from eluwatch.simulators.exports.table import write_table
+from eluwatch.simulators.polymers import (
+    DEXTRANS,
+    FIVE_CALIBRANTS,
+    SEVEN_CALIBRANTS,
+    Blend,
+    Distribution,
+    Polymer,
+)
+from eluwatch.simulators.pores import (
+    AGAROSE_COLUMN,
+    LOW_LIMIT_COLUMN,
+    MIXED_BED_COLUMN,
+    SecColumn,
+    SecConditions,
+)
 from eluwatch.simulators.run import Run, TruePeak
 from eluwatch.simulators.separation import SUGARS_AND_ACIDS, Column, Compound, Conditions
+from eluwatch.simulators.size_exclusion import SecRun, SizeExclusion
 
 __all__ = [
+    "AGAROSE_COLUMN",
+    "DEXTRANS",
+    "FIVE_CALIBRANTS",
+    "LOW_LIMIT_COLUMN",
+    "MIXED_BED_COLUMN",
+    "SEVEN_CALIBRANTS",
     "SUGARS_AND_ACIDS",
     "Band",
+    "Blend",
     "Chromatograph",
     "Column",
     "Compound",
     "Conditions",
     "Detector",
     "DiodeArray",
+    "Distribution",
+    "Polymer",
     "Run",
+    "SecColumn",
+    "SecConditions",
+    "SecRun",
+    "SizeExclusion",
     "TruePeak",
     "write_agilent",
     "write_andi",

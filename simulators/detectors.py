@@ -4,9 +4,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.signal import lfilter
 
 from eluwatch.processing import injection
 from eluwatch.processing.injection import Floats, Spectra, Trace
+
+_WAVES = 4
 
 
 def clock_min(run_min: float, rate_hz: float) -> Floats:
@@ -19,8 +22,7 @@ def correlated_noise(rng: np.random.Generator, shape: tuple[int, ...], memory_po
     if memory_points > 0:
         kept = math.exp(-1 / memory_points)
         noise[1:] *= math.sqrt(1 - kept**2)
-        for point in range(1, len(noise)):
-            noise[point] += kept * noise[point - 1]
+        return np.asarray(lfilter([1.0], [1.0, -kept], noise, axis=0), dtype=np.float64)
     return noise
 
 
@@ -30,7 +32,7 @@ def digitised(values: Floats, step: float) -> Floats:
 
 @dataclass(frozen=True)
 class Detector:
-    """One channel, by default RI. Noise, offset, drift and step are in `unit`; 0 turns one off."""
+    """One channel, by default RI. Noise, offset, drift, wander and step are in `unit`; 0 turns one off."""
 
     name: str = "Detector B-Ch1"
     unit: str = "mV"
@@ -45,10 +47,16 @@ class Detector:
     """The baseline starts at `offset` in each run, as after an auto-zero."""
     step: float = 0.001
     range: tuple[float, float] = (-1000.0, 1000.0)
+    wander: float = 0.0
+    """The standard deviation of slow waves in the baseline, with periods of 10 to 60 min."""
 
     def record(self, time_min: Floats, signal: Floats, rng: np.random.Generator) -> Trace:
         noise = self.noise * correlated_noise(rng, signal.shape, self.noise_memory_s * self.rate_hz)
         values = signal + self.offset + self.drift_per_h * time_min / 60 + noise
+        if self.wander:
+            period_min, phase = rng.uniform(10, 60, (_WAVES, 1)), rng.random((_WAVES, 1))
+            waves = np.sin(2 * np.pi * (time_min / period_min + phase)).sum(axis=0)
+            values += self.wander * math.sqrt(2 / _WAVES) * (waves - waves[0])
         values = digitised(np.clip(values, *self.range), self.step)
         return Trace(self.name, self.unit, time_min, values, self.kind, self.wavelength_nm)
 

@@ -42,7 +42,7 @@ class Conditions:
     flow_ml_min: float | None = None
     plates: float | None = None
     tailing: float | None = None
-    volume_ul: float = 10.0
+    volume_ul: float | None = None
     injection_rsd_percent: float = 0.2
     """The scatter of the injected amount, common to all compounds of an injection."""
     carry_over_percent: float = 0.0
@@ -59,24 +59,39 @@ def _viscosity(temperature_c: Floats | float) -> Floats:
     return np.asarray(10.0 ** (247.8 / (temperature_c + _ZERO_C - 140.0)))
 
 
-@dataclass(frozen=True)
-class Column:
-    """A column, described at its reference temperature and flow."""
+@dataclass(frozen=True, kw_only=True)
+class PackedBed:
+    """What every kind of column has: the conditions that it is described at, and its resistance to flow."""
 
-    hold_up_min: float = 6.0
-    plates: float = 9000.0
-    """From the width at half height, as they would be measured on the tailing peak."""
-    tailing: float = 1.15
-    """The symmetry factor at 5 % of the height."""
     temperature_c: float = 55.0
     flow_ml_min: float = 0.6
     pressure_bar: float = 45.0
+    volume_ul: float = 10.0
 
     def temperature_under(self, conditions: Conditions) -> float:
         return self.temperature_c if conditions.temperature_c is None else conditions.temperature_c
 
     def relative_flow(self, conditions: Conditions) -> float:
         return (conditions.flow_ml_min or self.flow_ml_min) / self.flow_ml_min
+
+    def volume_under(self, conditions: Conditions) -> float:
+        return conditions.volume_ul or self.volume_ul
+
+    def back_pressure_bar(self, temperature_c: Floats, conditions: Conditions) -> Floats:
+        """Darcy's law: in proportion to flow and viscosity."""
+        thicker = _viscosity(temperature_c) / _viscosity(self.temperature_c)
+        return self.pressure_bar * self.relative_flow(conditions) * thicker
+
+
+@dataclass(frozen=True)
+class Column(PackedBed):
+    """A column that retains, described at its reference temperature and flow."""
+
+    hold_up_min: float = 6.0
+    plates: float = 9000.0
+    """From the width at half height, as they would be measured on the tailing peak."""
+    tailing: float = 1.15
+    """The symmetry factor at 5 % of the height."""
 
     def elute(self, compound: Compound, conditions: Conditions) -> Band:
         """Van 't Hoff: ln k is linear in 1 / T, with slope -ΔH / R."""
@@ -87,11 +102,6 @@ class Column:
             conditions.plates or self.plates,
             self.tailing if conditions.tailing is None else conditions.tailing,
         )
-
-    def back_pressure_bar(self, temperature_c: Floats, conditions: Conditions) -> Floats:
-        """Darcy's law: in proportion to flow and viscosity."""
-        thicker = _viscosity(temperature_c) / _viscosity(self.temperature_c)
-        return self.pressure_bar * self.relative_flow(conditions) * thicker
 
 
 SUGARS_AND_ACIDS = (
