@@ -123,7 +123,7 @@ class Blend(Distribution):
         return np.asarray(sum(shares))
 
 
-VOID_DEXTRAN = Polymer(4e7, 1.2)
+VOID_DEXTRAN = Polymer(1e8, 1.2)
 """Native dextran, too large for the pores of any of the named columns."""
 
 FIVE_CALIBRANTS = tuple(f"Dextran {size}" for size in (4, 10, 40, 70, 250))
@@ -143,7 +143,7 @@ DEXTRANS: Mapping[str, Distribution] = {
     "Dextran 150": Polymer(147_600, 1.47),
     "Dextran 270": Polymer(273_000, 1.66),
     # No one log-normal distribution meets all three of the performance test's ranges.
-    "Performance": Polymer(50_000, 1.45).blend(Polymer(10_500, 1.4), 0.15),
+    "Performance": Polymer(50_000, 1.45).blend(Polymer(11_500, 1.4), 0.15),
     "Product": Polymer(40_000, 1.35),
 }
 """Typical values, not those of any certificate. The last two are dextran 40."""

@@ -49,9 +49,9 @@ class SecColumn(PackedBed):
     plates: float = 20_000.0
     """Of glucose, from the width at half height."""
     tailing: float = 1.1
-    exclusion_mass: float = 5e6
+    exclusion_mass: float = 2e7
     """The chain that just fits the widest pore."""
-    pores: tuple[tuple[float, float, float], ...] = ((7.0, 1.3, 1.0),)
+    pores: tuple[tuple[float, float, float], ...] = ((2.4, 1.0, 0.48), (26.0, 1.1, 0.52))
     """Log-normal packings: (median radius in nm, sigma of its logarithm, share of the pore volume)."""
     slow_diffusion: float = 2.0
     """The variance of a band at K = 0.5 is 1 + this times what the plates of glucose would give."""
@@ -156,10 +156,10 @@ class SecColumn(PackedBed):
 
 
 AGAROSE_COLUMN = SecColumn(
-    10.5, 28.0, 9_000, 1.2, 4e6, ((8.0, 1.0, 1.0),), flow_ml_min=0.7, pressure_bar=12.0
+    10.5, 27.0, 9_000, 1.2, 1e7, ((15.0, 1.2, 1.0),), flow_ml_min=0.7, pressure_bar=12.0
 )
-"""One soft gel: more pore volume, fewer plates, and less room between dextran 4 and glucose."""
-MIXED_BED_COLUMN = SecColumn(13.0, 26.0, 28_000, 1.05, 1e7, ((2.5, 0.6, 0.45), (20.0, 0.6, 0.55)))
+"""One soft gel: more pore volume, fewer plates, and dextran 4 not parted from glucose."""
+MIXED_BED_COLUMN = SecColumn(13.0, 26.0, 28_000, 1.05, 2e7, ((2.2, 0.4, 0.45), (35.0, 0.4, 0.55)))
 """Two packings whose ranges barely meet, which leaves a bend in the curve."""
-LOW_LIMIT_COLUMN = SecColumn(12.0, 25.0, 24_000, 1.1, 4e5, ((4.5, 0.9, 1.0),))
+LOW_LIMIT_COLUMN = SecColumn(12.0, 25.0, 24_000, 1.1, 8e5, ((8.0, 1.0, 1.0),))
 """Too narrow in the pore for dextran 250, which runs into the void volume."""
