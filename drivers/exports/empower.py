@@ -7,8 +7,8 @@ import numpy as np
 
 from eluwatch.config import Role
 from eluwatch.drivers.errors import NotAnExportError, ReadError
-from eluwatch.drivers.exports.channels import detector_of, gap_remarks, wavelength_in
-from eluwatch.drivers.exports.empower_header import Fields, read_fields
+from eluwatch.drivers.exports.channels import BAR_PER_UNIT, detector_of, gap_remarks, wavelength_in
+from eluwatch.drivers.exports.empower_header import Fields, is_field, read_fields
 from eluwatch.drivers.exports.source import UNFINISHED_LINE, Source
 from eluwatch.drivers.exports.table_layout import Header, find_header, read_body, split
 from eluwatch.drivers.exports.text import number, shown
@@ -34,6 +34,9 @@ _ROLES: dict[str, Role] = {
     "blank": "blank",
 }
 _SPECTRA = re.compile(r'"?Wavelength"?[\t,].*\n"?Time"?[\t,]*\n')
+_ROW = re.compile(
+    r'"?Wavelength"?[\t,;].*(\n"?Time"?[\t,;]*\n|\n?\w{0,4}\Z)|[\d.,]+[\t,;] *[-+\d.,eE]*(\n|\Z)'
+)
 # Without a header, only this marks the format: seconds written as minutes, to seven digits.
 _BARE = re.compile(r"(0[\t,]\S+\n)?0\.0*[1-9]\d{3}(333|667)[\t,][-\d.e]+\n([\d.]+[\t,][-+\d.e]+\n){25}")
 
@@ -43,23 +46,22 @@ def recognises(source: Source) -> bool:
     if _SPECTRA.match(text) or _BARE.match(text):
         return True
     fields = read_fields(text)
-    has_numbers = re.match(r"[\d.]+[\t,;]|Wavelength", "".join(text.split("\n")[fields.body_line :][:1]))
+    rest = "\n".join(text.split("\n")[fields.body_line :])
     if source.path.suffix.lower() == ".arw":
         # A camera's raw picture has the same ending.
-        is_text = text.startswith('"') or bool(has_numbers)
-        return fields.is_empowers or (is_text and not _is_table(text, fields))
-    if not fields.is_empowers or not text.startswith('"'):
-        return False
-    # A list of samples or of peaks has the same names, but no rows of numbers alone.
-    rest = text.split("\n", fields.body_line)[-1]
-    return bool(re.match(r"Wavelength|[-+\d.,e \t]*\Z|[\d.,]+[\t,;] *[-+\d.,eE]+\n", rest)) or (
-        fields.body_line == text.count("\n") and fields.body_line < 2
-    )
+        fits = fields.is_empowers or text.startswith('"') or bool(_ROW.match(rest))
+    else:
+        # A list of samples or of peaks has the same names, but no rows of numbers alone.
+        just_begun = not rest and text.startswith('"') and fields.body_line < 2
+        fits = fields.is_empowers and (just_begun or bool(_ROW.match(rest)))
+    return fits and not _is_table(text, fields)
 
 
 def _is_table(text: str, fields: Fields) -> bool:
-    header = find_header(text.split("\n")[: fields.body_line + 9])
-    return header is not None and header.headings[header.time_column].lower() != "run time"
+    """A plain table may name its sample as Empower does, and its times need not be minutes."""
+    lines = text.split("\n")[: fields.body_line + 9]
+    header = None if fields.is_across and fields.body_line <= 2 else find_header(lines)
+    return header is not None and not is_field(header.headings[0])
 
 
 def _wavelengths_nm(source: Source, lines: list[str], fields: Fields) -> list[float]:
@@ -109,10 +111,8 @@ def _detector(labels: list[str], unit: str) -> Detector:
     return detector_of("", unit)
 
 
-def _trace(source: Source, labels: list[str], unit: str, values: Floats) -> Trace:
+def _trace(labels: list[str], unit: str, values: Floats) -> Trace:
     name = labels[0] if labels else "Signal"
-    if _STATUS.search(name):
-        raise NotAnExportError(source.path, f"the channel {shown(name)} is no detector signal.")
     detector = _detector(labels, unit)
     stated = (wavelength_in(re.sub(r"(?<=\d),(?=\d+ ?nm)", ".", label)) for label in labels)
     nm = next(filter(None, stated), None) if detector == "uv" else None
@@ -160,12 +160,15 @@ def read(source: Source) -> list[Injection]:
         label for name in ("Channel", "Channel Name", "Channel Description") if (label := fields.first(name))
     ]
     unit = fields.first("Det. Units", "Detector Units", "Units")
+    # Not by the description, which is free text: a file refused here is passed over in a folder.
+    if _STATUS.search(fields.first("Channel", "Channel Name")) or unit.lower() in (*BAR_PER_UNIT, "°c"):
+        raise NotAnExportError(source.path, f"the channel {shown([*labels, unit][0])} is no detector signal.")
     injection = Injection(str(source.path), "empower")
     if axis_nm:
         kinds = [*labels, fields.first("Channel Type")]
         injection = replace(injection, spectra=_spectra(source, kinds, unit, axis_nm, values))
     else:
-        injection = replace(injection, traces=(_trace(source, labels, unit, values),))
+        injection = replace(injection, traces=(_trace(labels, unit, values),))
     _require_stated_end(source, fields, time_min)
 
     sample = fields.first("SampleName")

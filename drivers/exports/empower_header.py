@@ -14,7 +14,6 @@ _COMMON_FIELDS = re.compile(
     r"channel|vial|injection(volume)?|runtime|sample(type|weight)|dilution|label|acquiredby|comments"
     r"|column(name|serialnumber)|(result|vial)id|projectname|samplingrate|detectorunits|units"
 )
-_TIME_HEADING = re.compile(r"(ret\w*\.? ?)?time\b.*", re.IGNORECASE)
 _MOST_LINES = 400
 
 
@@ -22,7 +21,7 @@ def _key(name: str) -> str:
     return re.sub(r"[\s._]", "", name).lower()
 
 
-def _is_field(name: str) -> bool:
+def is_field(name: str) -> bool:
     return bool(_OWN_FIELDS.fullmatch(_key(name)) or _COMMON_FIELDS.fullmatch(_key(name)))
 
 
@@ -47,7 +46,9 @@ class Fields:
     body_line: int
     """Where the numbers, or the wavelengths above them, start; counted from 0."""
     is_empowers: bool
-    """Whether the names are Empower's own, and no heading of a plain table follows them."""
+    """Whether one of the names is particular to Empower."""
+    is_across: bool
+    """Whether there is a row of names above a row of values."""
     doubt: str = ""
     """Why the fields could not be told apart, in which case there are none."""
 
@@ -95,7 +96,7 @@ def _is_row_of_names(rows: list[_Row]) -> bool | None:
         return False
     if width == 1:
         return len(first.cells) == 1 and not any(second.cells[1:])
-    across, down = _is_field(first.cells[1]), _is_field(second.cells[0])
+    across, down = is_field(first.cells[1]), is_field(second.cells[0])
     if across != down:
         return across
     # Names are in quotes, and numbers are not.
@@ -110,7 +111,8 @@ def read_fields(text: str) -> Fields:
     header = rows[: next((n for n, row in enumerate(rows) if row.is_data), len(rows))]
     pairs, doubt = [], ""
     names = [cell for row in header for cell in row.cells[:1]]
-    if header and (across := _is_row_of_names(rows)) is not False:
+    across = bool(header) and _is_row_of_names(rows)
+    if across is not False:
         header, names = rows[:2], rows[0].cells
         values = header[1].cells if header[1:] else []
         if across is None:
@@ -122,7 +124,6 @@ def read_fields(text: str) -> Fields:
     else:
         pairs = [(row.cells[0], delimiter.join(filter(None, row.cells[1:]))) for row in header]
     body = rows[len(header)].start if rows[len(header) :] else len(text)
-    is_table = any(_TIME_HEADING.fullmatch(cell) for row in header[-2:] for cell in row.cells[:1])
-    is_empowers = not is_table and any(_OWN_FIELDS.fullmatch(_key(name)) for name in names)
+    is_empowers = any(_OWN_FIELDS.fullmatch(_key(name)) for name in names)
     fields = {_key(name): value for name, value in reversed(pairs)}
-    return Fields(fields, delimiter, text.count("\n", 0, body), is_empowers, doubt)
+    return Fields(fields, delimiter, text.count("\n", 0, body), is_empowers, bool(across), doubt)
