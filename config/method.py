@@ -7,6 +7,7 @@ from typing import Annotated, Literal, get_args
 from pydantic import Field
 
 from eluwatch.config.patterns import Claim, most_specific
+from eluwatch.config.sec import CurveModel, Sec, Standard
 from eluwatch.config.section import Flag, LimitText, Name, Number, Positive, Section
 
 Role = Literal["blank", "standard", "marker", "calibrant", "performance", "sample"]
@@ -125,11 +126,28 @@ class Method(Section):
     levels: tuple[Level, ...] = ()
     suitability: Suitability = Suitability()
     temperature: Temperature | None = None
+    sec: Sec | None = None
 
     def role_of(self, sample: str) -> Role | None:
         """The role of the most specific pattern that matches; a level's pattern is a standard's."""
         levels: list[Claim[Role]] = [Claim(level.sample, "standard") for level in self.levels]
-        return most_specific([*levels, *self.roles.claims()], sample)
+        calibrants: list[Claim[Role]] = [Claim(each.sample, "calibrant") for each in self._sec_standards]
+        return most_specific([*levels, *calibrants, *self.roles.claims()], sample)
+
+    @property
+    def _sec_standards(self) -> tuple[Standard, ...]:
+        return self.sec.standards if self.sec else ()
+
+    def standard_of(self, sample: str) -> Standard | None:
+        """The size-exclusion standard that a calibrant's name stands for."""
+        return most_specific((Claim(each.sample, each) for each in self._sec_standards), sample)
+
+    @property
+    def curve_model(self) -> CurveModel:
+        """The form of the size-exclusion curve."""
+        if self.sec and (model := self.sec.curve.model if self.sec.curve else self.sec.model):
+            return model
+        return "pharmacopoeial" if self.roles.marker else "polynomial-time"
 
     def level_of(self, sample: str) -> Level | None:
         """None too when a more specific pattern gives the sample another role."""

@@ -44,7 +44,7 @@ def _problems_alone(document: Document) -> list[Problem]:
 
 
 def _settings(document: Document) -> Table:
-    return {key: value for key, value in document.values.items() if key not in ("extends", "sec")}
+    return {key: value for key, value in document.values.items() if key != "extends"}
 
 
 def _chain(path: Path) -> list[Document]:
@@ -101,15 +101,18 @@ class _Merger:
         if len(location) > 1 and location[0] == "peaks" and isinstance(index := location[1], int):
             if index < len(self._peak_sources):
                 places = [(d, ("peaks", own, *location[2:])) for d, own in self._peak_sources[index]]
-        elif location[0] == "levels":
-            places = [place for place in places if "levels" in place[0].values][:1]
+        for replaced in (("levels",), ("sec", "standards")):
+            if location[: len(replaced)] == replaced:
+                places = [p for p in places if value_at(p[0].values, replaced) is not None][:1] or places
         return next((place for place in places if value_at(place[0].values, place[1]) is not None), places[0])
 
 
 def _merged(base: Table, own: Table) -> Table:
     merged = dict(base)
+    if isinstance(base.get("confirm"), list):  # Whoever writes a limit has confirmed it.
+        merged["confirm"] = [key for key in base["confirm"] if not (isinstance(key, str) and key in own)]
     for key, value in own.items():
-        both_tables = isinstance(value, dict) and isinstance(base.get(key), dict)
+        both_tables = isinstance(value, dict) and isinstance(base.get(key), dict) and key != "curve"
         merged[key] = _merged(base[key], value) if both_tables else value
     return merged
 
@@ -129,9 +132,6 @@ def _own_problems(document: Document) -> list[Problem]:
     problems = list(shared_patterns(document.values.get("roles")))
     if not document.values:  # As a failed save leaves it. Taken for `general`, it would pass every standard.
         problems.append(Problem((), 'the file holds no settings. Restore it, or write extends = "general".'))
-    if "sec" in document.values:
-        text = "molecular masses by size exclusion are not in this version. Remove [sec] and its keys."
-        problems.append(Problem(("sec",), text))
     if value_at(document.values, ("roles", "inherited")) is not None:
         problems.append(Problem(("roles", "inherited"), "there is no such role. Remove the line."))
     return problems

@@ -79,11 +79,28 @@ def _peaks(method: Table, names: list[str]) -> Iterator[Problem]:
             yield Problem(("peaks", index, flag), text)
 
 
+def _sec(sec: Table) -> Iterator[Problem]:
+    yield from repeated_names(sec, "standards", "sample")
+    standards = list(entries(sec, "standards"))
+    if any("mw" not in each and "mp" in each for _, each in standards):
+        for index in (index for index, each in standards if "mp" not in each and "mw" in each):
+            text = "this has mw where another standard has only mp. Give mw for all, or mp for all."
+            yield Problem(("standards", index, "mw"), text)
+    for table in ("performance", "product"):
+        for key in ("mw", "mn", "mw_high", "mw_low"):
+            limit = value_at(sec, (table, key))
+            if isinstance(limit, str) and (grouped := re.search(r"(\d+)\.(\d{3})\b", limit)):
+                text = f"a point is a decimal mark. For thousands, write {grouped[1]}{grouped[2]}."
+                yield Problem((table, key), text)
+
+
 def contradictions(method: Table) -> Iterator[Problem]:
     names = [name for _, peak in entries(method, "peaks") if (name := name_of(peak))]
     yield from repeated_names(method, "peaks")
     yield from repeated_names(method, "levels", "sample")
     yield from _peaks(method, names)
+    if isinstance(sec := method.get("sec"), dict):
+        yield from (Problem(("sec", *at), text) for at, text in _sec(sec))
     if isinstance(method.get("peaks", []), list):
         for index, level in entries(method, "levels"):
             for name in level["amounts"] if isinstance(level.get("amounts"), dict) else ():

@@ -20,6 +20,7 @@ _EXAMPLES = {
     "sample": 'sample = "STD 1*"',
     "amounts": "amounts = { glucose = 5.0 }",
     "limits": 'limits = { plates = ">= 2000" }',
+    "curve": 'curve = { model = "polynomial-time", coefficients = [9.916, -0.729] }',
     "url": 'url = "mailto://..."',
     "folders": "folders = ['D:\\Exports']",
 }

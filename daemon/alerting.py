@@ -24,7 +24,8 @@ def new_id() -> str:
 
 
 def _key(result: Result, check: Check) -> str:
-    return f"{_CHECK}{'any' if check.any_role else result.role}/{check.id}"
+    whose = f"{result.sample.casefold().replace(':', ' ')}/" if check.per_sample else ""
+    return f"{_CHECK}{'any' if check.any_role else result.role}/{whose}{check.id}"
 
 
 def _figure(key: str) -> str:

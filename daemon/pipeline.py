@@ -8,6 +8,8 @@ from eluwatch.config import Method
 from eluwatch.daemon import alerting
 from eluwatch.daemon.alert import Alert
 from eluwatch.processing import History, Injection, Result, check
+from eluwatch.processing.sec.choice import is_due
+from eluwatch.processing.sec.records import Calibration
 
 HISTORY_LENGTH = 500
 """Injections that the service keeps in mind: more than any sequence has."""
@@ -46,6 +48,8 @@ class Pipeline:
         self._results: list[Result] = []
         self._blanks: dict[str, Injection] = {}
         self._alerts: dict[str, Alert] = {}
+        self.calibrations: tuple[Calibration, ...] = ()
+        self._due: list[str] | None = None
 
     def restore(
         self, results: Sequence[tuple[int, Result]], alerts: Sequence[Alert], load: Callable[[int], Injection]
@@ -55,6 +59,37 @@ class Pipeline:
         self._alerts = {alert.id: alert for alert in alerts}
         blanks = [(id, result) for id, result in results if _is_usable_blank(result)]
         self._blanks = {result.identity: load(id) for id, result in blanks[-_BLANKS_KEPT:]}
+
+    def add_calibration(self, calibration: Calibration) -> None:
+        self.calibrations = (*self.calibrations, calibration)
+        self._due = None
+
+    def next_due(self) -> Result | None:
+        """The earliest injection to process again, because its markers or its calibration have come since.
+
+        It stays next until it is committed or skipped.
+        """
+        if self._due is None:
+            self._due = [result.identity for index, result in enumerate(self._results) if self._is_due(index)]
+        while self._due:
+            for index, result in enumerate(self._results):
+                if result.identity == self._due[0] and self._is_due(index):
+                    return result
+            self.skip_due()
+        return None
+
+    def skip_due(self) -> None:
+        self._due = (self._due or [])[1:]
+
+    def _is_due(self, index: int) -> bool:
+        result, sec = self._results[index], self._method.sec
+        if sec is None or result.sec is None or result.method_version != self._method.version:
+            return False
+        # A standard's mass stands in its calibration. The service does not record it a second time for that.
+        if result.role == "calibrant" and result.sec.waiting == "calibration" and not self._one_sequence:
+            result = replace(result, sec=replace(result.sec, waiting=None))
+        earlier, later = tuple(self._results[:index]), tuple(self._results[index + 1 :])
+        return is_due(result, History(earlier=earlier, later=later, calibrations=self.calibrations), sec)
 
     def process(self, injection: Injection) -> Outcome:
         history = self._history(injection)
@@ -95,6 +130,12 @@ class Pipeline:
         place = self._place(result.identity, result.acquired)
         is_version = place < len(self._results) and self._results[place].identity == result.identity
         self._results[place : place + is_version] = [result]
+        if self._due and self._due[0] == result.identity:
+            self.skip_due()
+        if result.sec and result.sec.made:
+            self.add_calibration(result.sec.made)
+        elif result.role == "marker":
+            self._due = None
         if not self._one_sequence:
             del self._results[:-HISTORY_LENGTH]
         if outcome.injection is not None and _is_usable_blank(result):
@@ -114,7 +155,9 @@ class Pipeline:
         return place
 
     def _history(self, injection: Injection) -> History:
-        earlier = self._results[: self._place(injection.identity, injection.acquired)]
+        place = self._place(injection.identity, injection.acquired)
+        earlier = self._results[:place]
+        later = tuple(result for result in self._results[place:] if result.identity != injection.identity)
         sequence = self._sequence_before(earlier, injection)
         blank = next((r.identity for r in reversed(sequence) if r.identity in self._blanks), "")
         standards: list[Result] = []
@@ -125,7 +168,14 @@ class Pipeline:
                 # Once retested, limits that the method no longer has cannot stand against a sample.
                 standards = [r for r in standards if r.method_version == standards[-1].method_version]
                 break
-        return History(tuple(sequence), self._blanks.get(blank), tuple(standards))
+        return History(
+            tuple(sequence),
+            self._blanks.get(blank),
+            tuple(standards),
+            tuple(earlier),
+            later,
+            self.calibrations,
+        )
 
     def _sequence_before(self, earlier: list[Result], last: Injection | Result) -> list[Result]:
         if self._one_sequence:

@@ -11,13 +11,16 @@ from pydantic import TypeAdapter
 
 from eluwatch.daemon.alert import Alert
 from eluwatch.processing import Result
+from eluwatch.processing.sec.records import Calibration
 
 Json = dict[str, Any]
 
 _RESULT = TypeAdapter(Result)
+_CALIBRATION = TypeAdapter(Calibration)
 _ALERT = TypeAdapter(Alert)
 _SURROGATE = re.compile("[\ud800-\udfff]")
-_INTERNAL_TO_CHECKS = ("raises_alert", "marginal", "any_role")
+_INTERNAL_TO_CHECKS = ("raises_alert", "marginal", "any_role", "per_sample")
+_INTERNAL_TO_SEC = ("profile", "glucose_profile", "nudged")
 _INTERNAL_TO_ALERTS = ("faults", "hovering")
 
 
@@ -83,6 +86,30 @@ def alert_from_json(document: Mapping[str, Any]) -> Alert:
     return _ALERT.validate_python(document)
 
 
+def calibration_to_json(calibration: Calibration) -> Json:
+    """Every field."""
+    return _dump(_CALIBRATION, calibration, exact)
+
+
+def calibration_from_json(document: Mapping[str, Any]) -> Calibration:
+    return _CALIBRATION.validate_python(document)
+
+
+def _drop_internal(value: object, keys: tuple[str, ...]) -> None:
+    if isinstance(value, dict):
+        for key in keys:
+            value.pop(key, None)
+    for item in value.values() if isinstance(value, dict) else value if isinstance(value, list) else ():
+        _drop_internal(item, keys)
+
+
+def calibration_json(calibration: Calibration) -> Json:
+    """The public shape of one calibration, without the standards' profiles."""
+    document = _dump(_CALIBRATION, calibration, _public)
+    _drop_internal(document, (*_INTERNAL_TO_CHECKS, *_INTERNAL_TO_SEC))
+    return document
+
+
 def alert_json(alert: Alert) -> Json:
     """The public shape of one alert."""
     document = _dump(_ALERT, alert, _public)
@@ -97,8 +124,6 @@ def injection_json(result: Result, alerts: Iterable[Alert] = ()) -> Json:
     for channel in document["channels"]:
         for peak in channel["peaks"]:
             peak.setdefault("purity", None)
-            peak.setdefault("mass", None)
-    for check in document["checks"]:
-        for key in _INTERNAL_TO_CHECKS:
-            del check[key]
+    _drop_internal(document["checks"], _INTERNAL_TO_CHECKS)
+    _drop_internal(document["sec"], (*_INTERNAL_TO_CHECKS, *_INTERNAL_TO_SEC))
     return document | {"alerts": [alert_json(alert) for alert in alerts]}

@@ -3,7 +3,8 @@
 from eluwatch.processing.evaluate import check
 from eluwatch.processing.history import History
 from eluwatch.processing.injection import Injection, Remark, Spectra, Trace, VendorPeak
-from eluwatch.processing.result import Cause, Channel, Check, Kind, Peak, Result, Verdict
+from eluwatch.processing.judgement import Cause, Check, Kind, Verdict
+from eluwatch.processing.result import Channel, Peak, Result
 
 __all__ = [
     "Cause",

@@ -6,6 +6,7 @@ from eluwatch.config import Method
 from eluwatch.processing.checks import CHECKS, Case
 from eluwatch.processing.history import History
 from eluwatch.processing.injection import Injection, Trace
+from eluwatch.processing.judgement import Check, worst
 from eluwatch.processing.naming import (
     MAX_PLOT,
     add_retention_figures,
@@ -16,7 +17,8 @@ from eluwatch.processing.naming import (
 )
 from eluwatch.processing.peaks import max_plot, measure
 from eluwatch.processing.response import add_amounts
-from eluwatch.processing.result import Result, worst
+from eluwatch.processing.result import Result
+from eluwatch.processing.sec.stage import size_exclusion
 
 
 def signals(injection: Injection) -> dict[str, Trace]:
@@ -33,7 +35,11 @@ def check(injection: Injection, method: Method, history: History | None = None) 
     traces = signals(injection)
     measured = add_amounts(_measure(injection, traces, method, history), history.sequence, method)
     case = Case(injection, traces, measured, method, history)
-    checks = tuple(check for family in CHECKS for check in family(case))
+    of_mass: list[Check] = []
+    if method.sec:
+        measured, of_mass = size_exclusion(case, method.sec)
+        case = replace(case, measured=measured)
+    checks = (*of_mass, *(check for family in CHECKS for check in family(case)))
     return replace(measured, checks=checks, verdict=worst(c.verdict for c in checks if not c.pending))
 
 
@@ -55,6 +61,8 @@ def _measure(injection: Injection, traces: dict[str, Trace], method: Method, his
             for named in peaks_on(name, method)
             if named.start_min is not None and named.end_min is not None
         ]
+        if method.sec and method.sec.window_min and role not in ("marker", "blank"):
+            fixed.append((method.sec.window_min[0], method.sec.window_min[1]))
         blank = blanks.get(name)
         if blank and (blank.unit, blank.wavelength_nm) != (trace.unit, trace.wavelength_nm):
             blank = None

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from eluwatch.processing.injection import Injection
 from eluwatch.processing.result import Result
+from eluwatch.processing.sec.records import Calibration
 
 
 @dataclass(frozen=True)
@@ -14,3 +15,13 @@ class History:
     """The latest blank among them, whose signal gives the noise for S/N."""
     standards: tuple[Result, ...] = ()
     """The standards of the latest sequence that had any, which may be this one. They decide suitability."""
+    earlier: tuple[Result, ...] = ()
+    """Every earlier injection that is known, in this sequence or not."""
+    later: tuple[Result, ...] = ()
+    """Those acquired after it, when it arrives late or is evaluated again."""
+    calibrations: tuple[Calibration, ...] = ()
+    """The size-exclusion calibrations, failed ones too, by number."""
+
+    @property
+    def before(self) -> tuple[Result, ...]:
+        return self.earlier or self.sequence

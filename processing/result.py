@@ -1,26 +1,13 @@
 """What checking an injection yields. Plain values only, so that a result survives a trip through JSON."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
 
 from eluwatch.config import Role
 from eluwatch.processing.injection import Detector, VendorPeak
-
-Verdict = Literal["pass", "warn", "fail", "inconclusive"]
-Kind = Literal[
-    "suitability", "calibration", "mass", "purity", "temperature",
-    "drift", "forecast", "input", "link", "silence",
-]  # fmt: skip
-Cause = Literal["temperature", "flow", "column", "eluent", "injector", "detector", "overload", "unknown"]
-
-_BEST_TO_WORST: tuple[Verdict, ...] = ("pass", "warn", "inconclusive", "fail")
-
-
-def worst(verdicts: Iterable[Verdict]) -> Verdict:
-    """The gravest verdict. Where nothing was judged, nothing has passed."""
-    return max(verdicts, key=_BEST_TO_WORST.index, default="inconclusive")
+from eluwatch.processing.judgement import Check, Verdict
+from eluwatch.processing.sec.records import Mass, SizeExclusion
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,6 +56,7 @@ class Peak:
     truncated: bool = False
     """The run starts or ends inside the peak."""
     vendor: VendorPeak | None = None
+    mass: Mass | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,29 +75,6 @@ class Channel:
     peaks: tuple[Peak, ...] = ()
     vendor_only: tuple[VendorPeak, ...] = ()
     """Rows of the vendor's peak table that match none of `peaks`."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class Check:
-    """One judgement. The store, alerts and every display know only this shape."""
-
-    id: str
-    """`figure` or `figure:subject`, such as `symmetry:glucose`."""
-    value: float | None = None
-    limit: str | None = None
-    verdict: Verdict
-    message: str
-    advice: str = ""
-    """What to do next, when the check did not pass."""
-    kind: Kind = "suitability"
-    cause: Cause = "unknown"
-    pending: bool = False
-    """Inconclusive only because other injections have yet to come, which says nothing against this one."""
-    raises_alert: bool = False
-    marginal: bool = False
-    """The value lies so near its limit that the next one may well fall on the other side."""
-    any_role: bool = False
-    """The check is about the instrument, so that a pass in any role clears a failure in another."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -145,6 +110,7 @@ class Result:
     channels: tuple[Channel, ...] = ()
     checks: tuple[Check, ...] = ()
     response_lines: tuple[ResponseLine, ...] = ()
+    sec: SizeExclusion | None = None
     notes: tuple[str, ...] = ()
     """What was assumed in reading the file."""
 
@@ -157,6 +123,11 @@ class Result:
         """The named peak, on the judged channel unless another is given."""
         found = self.channel(channel)
         return next((peak for peak in found.peaks if peak.name == name), None) if found else None
+
+    @property
+    def polymer(self) -> Peak | None:
+        """The peak that has a molecular mass."""
+        return next((peak for channel in self.channels for peak in channel.peaks if peak.mass), None)
 
     @property
     def label(self) -> str:

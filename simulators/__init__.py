@@ -5,6 +5,7 @@ from eluwatch.simulators.chromatograph import Chromatograph
 from eluwatch.simulators.detectors import Detector, DiodeArray
 from eluwatch.simulators.exports.agilent import write_agilent
 from eluwatch.simulators.exports.andi import write_andi
+from eluwatch.simulators.exports.empower import write_empower
 from eluwatch.simulators.exports.shimadzu import write_shimadzu
 from eluwatch.simulators.exports.table import write_table
 from eluwatch.simulators.polymers import (
@@ -52,6 +53,7 @@ __all__ = [
     "TruePeak",
     "write_agilent",
     "write_andi",
+    "write_empower",
     "write_shimadzu",
     "write_table",
 ]

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from eluwatch.processing.checks import (
     carry_over,
     figures,
+    mass,
     replicates,
     response,
     signal,
@@ -13,7 +14,7 @@ from eluwatch.processing.checks import (
     vendor,
 )
 from eluwatch.processing.checks.case import Case
-from eluwatch.processing.result import Check
+from eluwatch.processing.judgement import Check
 
 CHECKS: tuple[Callable[[Case], Iterable[Check]], ...] = (
     signal.checks,
@@ -22,6 +23,7 @@ CHECKS: tuple[Callable[[Case], Iterable[Check]], ...] = (
     replicates.checks,
     response.checks,
     carry_over.checks,
+    mass.checks,
     vendor.checks,
     standing.checks,
 )

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 from eluwatch.config import Limit, NamedPeak
 from eluwatch.processing.checks.case import Case, judge, not_judged
-from eluwatch.processing.result import Check, Result
+from eluwatch.processing.judgement import Check
+from eluwatch.processing.result import Result
 
 # Where the method sets no limit, more than this is a warning and raises no alert.
 _NOTEWORTHY = Limit.parse("<= 1.0")

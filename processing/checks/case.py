@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from eluwatch.config import Limit, Method, NamedPeak
 from eluwatch.processing.history import History
 from eluwatch.processing.injection import Injection, Trace
-from eluwatch.processing.result import Cause, Check, Kind, Peak, Result
+from eluwatch.processing.judgement import Cause, Check, Kind
+from eluwatch.processing.result import Peak, Result
 
 _MORE_IS_BETTER = ("plates", "resolution", "peak_to_valley", "signal_to_noise", "r_squared")
 _LESS_IS_BETTER = (

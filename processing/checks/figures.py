@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from eluwatch.config import Limit, NamedPeak
 from eluwatch.processing.checks.case import Case, judge, not_judged, sound_peak, why_unsound
-from eluwatch.processing.result import Cause, Check, Peak
+from eluwatch.processing.judgement import Cause, Check
+from eluwatch.processing.result import Peak
 
 _FUSED = "the peak does not fall to {} of its height on both sides, or has too few points"
 

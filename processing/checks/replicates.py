@@ -6,7 +6,8 @@ from collections.abc import Iterator, Sequence
 
 from eluwatch.config import Limit, NamedPeak
 from eluwatch.processing.checks.case import Case, judge, not_judged, sound_peak, why_unsound
-from eluwatch.processing.result import Check, Result
+from eluwatch.processing.judgement import Check
+from eluwatch.processing.result import Result
 
 # Student's t, two-sided 90 %, by the number of injections. The pharmacopoeia defines RSDmax for these only.
 _T_90 = {3: 2.919986, 4: 2.353363, 5: 2.131847, 6: 2.015048}

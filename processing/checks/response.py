@@ -5,8 +5,9 @@ from dataclasses import replace
 
 from eluwatch.config import Limit, NamedPeak
 from eluwatch.processing.checks.case import Case, digits, judge, not_judged, sound_peak, why_unsound
+from eluwatch.processing.judgement import Check
 from eluwatch.processing.response import calibration_points
-from eluwatch.processing.result import Check, ResponseLine
+from eluwatch.processing.result import ResponseLine
 
 _ADVICE = "Check how the standards were made up, and their amounts in the method."
 _BEYOND_LEVELS = 0.2  # How far past the lowest or highest level an amount may lie without a warning.

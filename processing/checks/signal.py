@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from eluwatch.processing.checks.case import Case, not_judged
+from eluwatch.processing.judgement import Cause, Check, Verdict
 from eluwatch.processing.naming import MAX_PLOT
 from eluwatch.processing.peaks import clipped_spans, frozen_spans, is_flat, jumps
-from eluwatch.processing.result import Cause, Check, Peak, Verdict
+from eluwatch.processing.result import Peak
 
 _FEWEST_POINTS = 20
 _WHOLE = 0.98  # Of a stated run time: data systems stop a point or two early.
@@ -81,7 +82,7 @@ def _jump(case: Case) -> Iterator[Check]:
                 if inside and abs(size) >= 0.02 * abs(peak.height) and not peak.clipped:
                     which = peak.name or f"the peak at {peak.retention_min:.2f} min"
                     message = (
-                        f"The signal jumps by {size:+.3g} {channel.unit} at {at_min:.2f} min, inside "
+                        f"The signal jumps by {f'{size:+.3g} {channel.unit}'.strip()} at {at_min:.2f} min, inside "
                         f"{which}, so its area may be wrong."
                     )
                     advice = "Look at the chromatogram. Check the detector's cable and its timed events."

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 from eluwatch.config import Method
 from eluwatch.processing.checks.case import Case, not_judged
-from eluwatch.processing.result import Check, Result
+from eluwatch.processing.judgement import Check
+from eluwatch.processing.result import Result
 
 
 def has_limits(method: Method) -> bool:

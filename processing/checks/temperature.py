@@ -8,7 +8,7 @@ import numpy as np
 
 from eluwatch.config import Limit
 from eluwatch.processing.checks.case import Case, judge, not_judged
-from eluwatch.processing.result import Check
+from eluwatch.processing.judgement import Check
 
 _ADVICE = "Check the oven door, its set point, and draughts or sunlight on the instrument."
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from eluwatch.config import Limit
 from eluwatch.processing.checks.case import Case, digits
-from eluwatch.processing.result import Check
+from eluwatch.processing.judgement import Check
 
 # Two sound integrations of a fused or small peak can differ by a few per cent.
 _AGREEMENT = Limit.parse("-5 to 5")

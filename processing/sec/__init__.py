@@ -1,0 +1,1 @@
+"""Molecular masses by size exclusion. `stage` is the way in."""
