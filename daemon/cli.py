@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from eluwatch.daemon.commands import alerts, check, demo, history, init, run
+from eluwatch.daemon.commands import alerts, calibration, check, demo, history, init, run
 
 app = typer.Typer(
     help="Checks every HPLC injection as it arrives, and tells the operator what went wrong.",
@@ -19,6 +19,7 @@ app = typer.Typer(
 )
 for command in (check.check, init.init, run.run, history.history, alerts.alerts, demo.demo):
     app.command()(command)
+app.add_typer(calibration.app, name="calibration")
 
 
 def _print_version(wanted: bool) -> None:

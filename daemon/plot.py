@@ -3,6 +3,7 @@
 import re
 import textwrap
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +14,9 @@ from matplotlib.figure import Figure
 from eluwatch.daemon.terminal import count, printable, when
 from eluwatch.processing import Channel, Injection, Result, Trace
 from eluwatch.processing.evaluate import signals
+from eluwatch.processing.sec.records import Mass
 
-_FORMATS = (".png", ".svg", ".pdf")
+FORMATS = (".png", ".svg", ".pdf")
 _MOST_LABELS = 15
 _INK, _NAMED, _OTHER, _BASELINE = "#1f2933", "#2b7bba", "#9aa5b1", "#d1495b"
 
@@ -25,8 +27,16 @@ def chromatogram(injection: Injection, result: Result) -> Figure:
     heights = [3.0] * len(result.channels) + [1.0] * show_oven
     faults = [check.message for check in result.checks if check.verdict != "pass" and not check.pending]
     lines = [line for fault in faults[:4] for line in textwrap.wrap(printable(fault), 150)]
-    figure = Figure(figsize=(12, 1.2 + 1.15 * sum(heights) + 0.18 * len(lines)), layout="constrained")
-    axes = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
+    mass = result.polymer.mass if result.polymer else None
+    every = heights + [2.5] * (mass is not None)
+    figure = Figure(figsize=(12, 1.2 + 1.15 * sum(every) + 0.18 * len(lines)), layout="constrained")
+    axes = figure.subplots(len(every), squeeze=False, height_ratios=every)[:, 0]
+    if mass:
+        _draw_distribution(axes[-1], mass)
+    axes = axes[: len(heights)]
+    for panel in axes[:-1]:
+        panel.sharex(axes[-1])
+        panel.tick_params(labelbottom=False)
     for panel, channel in zip(axes, result.channels, strict=False):
         _draw_channel(panel, traces[channel.name], channel)
     if oven is not None and show_oven:
@@ -88,7 +98,46 @@ def _draw_channel(panel: Axes, trace: Trace, channel: Channel) -> None:
                 color=_NAMED if peak.name else _INK,
             )
     panel.margins(y=0.13)
-    panel.set_ylabel(printable(f"{channel.name} ({channel.unit})"))
+    panel.set_ylabel(printable(f"{channel.name} ({channel.unit})" if channel.unit else channel.name))
+
+
+def _draw_distribution(panel: Axes, mass: Mass) -> None:
+    log_m, density = np.array(mass.distribution).T
+    panel.plot(10**log_m, density, color=_INK, linewidth=1)
+    reached = np.cumsum(density) / density.sum()
+    fine = np.linspace(log_m[0], log_m[-1], 800)
+    share = np.interp(fine, log_m, reached - density / density.sum() / 2)
+    tails = (share <= 0.1) | (share >= 0.9)
+    panel.fill_between(
+        10**fine, np.interp(fine, log_m, density), where=tails.tolist(), color=_NAMED, alpha=0.35
+    )
+    marks = (("10 % low", mass.mw_low), ("Mn", mass.mn), ("Mw", mass.mw), ("10 % high", mass.mw_high))
+    for (words, value), level in zip(marks, (1.05, 1.2, 1.05, 1.2), strict=True):
+        panel.vlines(value, 0, level * density.max(), color=_NAMED, linewidth=0.7, linestyle="--")
+        panel.annotate(
+            f"{words} {value:.0f}", (value, level * density.max()), ha="center", va="bottom", fontsize=8
+        )
+    panel.set(xscale="log", xlabel="M (Da)", ylabel="dW / dlog M", ylim=(0, 1.35 * density.max()))
+    panel.spines[["top", "right"]].set_visible(False)
+
+
+def save_figure(draw: Callable[[], Figure], path: Path) -> str:
+    """Why it could not be saved, or nothing."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        # A dollar sign in a sample name is not a formula, and a letter that the font lacks is no fault.
+        with rc_context({"text.parse_math": False}), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            figure = draw()
+            for panel in figure.axes:
+                for axis in (panel.xaxis, panel.yaxis):
+                    if axis.get_scale() == "log":  # Its usual labels are formulas.
+                        axis.set_major_formatter("{x:.0f}")
+                        axis.set_minor_formatter("")
+            figure.savefig(path, dpi=110)
+    except OSError as error:
+        return f"The picture {path} could not be saved: {error.strerror}."
+    return ""
 
 
 class Pictures:
@@ -97,7 +146,7 @@ class Pictures:
     def __init__(self, target: Path, *, several: bool) -> None:
         self._target = target
         self._several = several
-        self._saved: list[Path] = []
+        self._saved: dict[tuple[str, str], Path] = {}
         self.error = ""
 
     def save(self, injection: Injection, result: Result) -> None:
@@ -106,22 +155,21 @@ class Pictures:
         stem = re.sub(r"[^\w.-]+", "_", Path(result.source).stem)[:80]
         name = f"{len(self._saved) + 1:03d}-{stem}" if self._several else stem
         path = self._target / f"{name}.png"
-        if self._target.suffix.lower() in _FORMATS:
+        if self._target.suffix.lower() in FORMATS:
             path = self._target.with_stem(f"{self._target.stem}-{name}") if self._several else self._target
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            # A dollar sign in a sample name is not a formula, and a letter that the font lacks is no fault.
-            with rc_context({"text.parse_math": False}), warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Glyph .* missing")
-                chromatogram(injection, result).savefig(path, dpi=110)
-        except OSError as error:
-            self.error = f"The picture {path} could not be saved: {error.strerror}."
-        else:
-            self._saved.append(path)
+        key = (
+            result.source,
+            result.identity,
+        )  # An injection that is evaluated again keeps its picture's name.
+        path = self._saved.get(key, path)
+        self.error = save_figure(lambda: chromatogram(injection, result), path)
+        if not self.error:
+            self._saved[key] = path
 
     def summary(self) -> str:
         if self.error or not self._saved:
             return self.error or "There was nothing to draw."
+        first = next(iter(self._saved.values()))
         if len(self._saved) == 1:
-            return f"Saved {self._saved[0]}."
-        return f"Saved {count(len(self._saved), 'picture')} in {self._saved[0].parent}."
+            return f"Saved {first}."
+        return f"Saved {count(len(self._saved), 'picture')} in {first.parent}."

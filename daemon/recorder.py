@@ -9,7 +9,7 @@ from eluwatch.config import Instrument, Target
 from eluwatch.daemon import alerting
 from eluwatch.daemon.alert import Alert
 from eluwatch.daemon.pipeline import HISTORY_LENGTH, Outcome, Pipeline
-from eluwatch.daemon.store import Store, Transaction
+from eluwatch.daemon.store import Store, StoreError, Transaction
 from eluwatch.processing import Injection
 
 log = structlog.get_logger("eluwatch")
@@ -43,12 +43,16 @@ class Recorder:
         self._pipeline = Pipeline(instrument.name, instrument.method)
         results = store.recent_results(instrument.name, HISTORY_LENGTH)
         self._pipeline.restore(results, list(self._alerts.values()), store.injection)
+        self._take_up_calibrations()
+        self._notifying = True
+        """Whether the latest injection was live. What it lets be evaluated is as much news as itself."""
         self.last_before_start = store.injection(results[-1][0]) if results else None
 
     def record(
-        self, injection: Injection, sha256: str, also: Callable[[Transaction], None], *, notify: bool
+        self, injection: Injection, sha256: str | None, also: Callable[[Transaction], None], *, notify: bool
     ) -> None:
         """Checks and stores one injection. What `also` writes is committed with it."""
+        self._take_up_calibrations()
         outcome = self._pipeline.process(injection)
         result, instrument = outcome.result, self._instrument
         assert result is not None
@@ -62,6 +66,37 @@ class Recorder:
         why = f" ({', '.join(unmet)})" if unmet else ""
         self._log.info(f"{result.label}: {result.verdict}{why}", role=result.role, id=id, file=result.source)
         self._commit(outcome, messages)
+        self._notifying = notify
+
+    def _take_up_calibrations(self) -> None:
+        """`eluwatch calibration import` adds them from another process."""
+        if self._instrument.method.sec:
+            known = self._pipeline.calibrations
+            for each in self._store.calibrations(self._instrument.name, known[-1].number if known else 0):
+                self._pipeline.add_calibration(each)
+                self._notifying = True
+
+    def revisit_next(self, *, rescan: bool = False) -> bool:
+        """Records one injection anew, because its markers or its calibration have come. False if none waits."""
+        if rescan:
+            self._take_up_calibrations()
+        if (due := self._pipeline.next_due()) is None:
+            return False
+        id, sha256 = self._store.latest_version(self._instrument.name, due.identity)
+        try:
+            injection = self._store.injection(id)
+        except StoreError as error:  # A lost signal must not hold up the injections behind it.
+            self._log.error(f"{due.label} cannot be evaluated again. {error}")
+            self._pipeline.skip_due()
+            return True
+        try:
+            self.record(injection, sha256, lambda _: None, notify=self._notifying)
+        except StoreError:
+            raise
+        except Exception:
+            self._log.exception("A fault in eluwatch itself; please report it", file=due.source)
+            self._pipeline.skip_due()
+        return True
 
     def standing_faults(self) -> list[str]:
         """The keys of the files and folders that have an open alert."""

@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from eluwatch.config import Method
-from eluwatch.daemon import terminal
+from eluwatch.daemon import mass_report, terminal
 from eluwatch.daemon.alert import Alert
 from eluwatch.daemon.batch import Batch
 from eluwatch.daemon.terminal import count, plain, state
@@ -37,6 +37,10 @@ def print_report(checked: Checked, batch: Batch, method: Method, *, details: boo
         console.print()
     if results:
         _print_response_lines(console, results[-1])
+    for made in (result.sec.made for result in results if result.sec and result.sec.made):
+        mass_report.print_calibration(console, made)
+    if len(results) > 1:
+        mass_report.print_masses(console, results)
     rows = [(Text(f"ALERT {a.kind}", "bold red"), plain(a.message)) for _, alerts in checked for a in alerts]
     rows += [(Text("UNREADABLE", "bold red"), plain(str(error))) for error in batch.unreadable]
     rows += [(Text("note"), plain(note)) for note in _notes(results, method)]
@@ -68,7 +72,13 @@ def _notes(results: Sequence[Result], method: Method) -> list[str]:
     notes = [f"{Path(result.source).name}: {note}" for result, note in assumed[:5]]
     if len(assumed) > 5:
         notes.append(f"There are {len(assumed) - 5} more such notes; --json lists them all.")
-    if results and not method.peaks:
+    for table in ("performance", "product") if method.sec and any(r.polymer for r in results) else ():
+        if (limits := getattr(method.sec, table)) and limits.confirm:
+            notes.append(
+                f"The {table} limits on {', '.join(limits.confirm)} are defaults, and must be confirmed against "
+                f"the current monograph or certificate. Then write them under [sec.{table}] in your method."
+            )
+    if results and not method.peaks and not method.sec:
         notes.append(
             "This method names no peaks and sets no suitability limits. "
             "`eluwatch init --from FILE` drafts one from a good standard."
@@ -128,6 +138,9 @@ def print_injection(console: Console, result: Result, *, every_peak: bool) -> No
     for channel in result.channels:
         console.print()
         _print_channel(console, channel, every_peak=every_peak)
+    if result.polymer and result.polymer.mass:
+        console.print()
+        mass_report.print_mass(console, result.polymer.mass)
     console.print()
     console.print(terminal.hanging(_check_row(check) for check in result.checks))
     console.print()
@@ -162,7 +175,7 @@ def _columns(unit: str) -> list[tuple[str, Callable[[Peak], str]]]:
         ("Peak", lambda p: p.name or ""),
         (">tR\nmin", lambda p: f"{p.retention_min:.3f}"),
         (f">Height\n{unit}", lambda p: digits(p.height)),
-        (f">Area\n{unit}·s", lambda p: digits(p.area, 5)),
+        (f">Area\n{unit}·s".replace("\n·s", "\n"), lambda p: digits(p.area, 5)),
         (">Plates", lambda p: _fixed(p.plates, 0)),
         (">Sym.", lambda p: _fixed(p.symmetry, 2)),
         (">Rs", lambda p: _fixed(p.resolution, 2)),

@@ -21,6 +21,7 @@ _STYLES = {
     "fail": "bold red",
     "open": "bold red",
     "cleared": "green",
+    "accepted": "green",
 }
 _PROGRESS_FROM = 4  # Fewer items are done before a bar could be read.
 

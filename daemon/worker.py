@@ -44,7 +44,7 @@ class Worker:
         self._watchers = [
             Watcher(each, known, poll=instrument.poll, clock=clock) for each in instrument.folders
         ]
-        recorder = Recorder(instrument, store, targets, wake_courier)
+        self._recorder = recorder = Recorder(instrument, store, targets, wake_courier)
         self._faults = Faults(recorder, self._watchers, clock)
         self._inheritance = Inheritance(instrument.name, store, known)
         self._intake = Intake(instrument, store, recorder, self._faults, self._inheritance, clock)
@@ -93,6 +93,7 @@ class Worker:
 
     def step(self) -> None:
         """Everything that can be done now, on the caller's thread."""
+        self._revisit(rescan=self._rescan.is_set())
         self._look()
         now = self._clock()
         due = [(watcher, each) for watcher in self._watchers for each in watcher.due()]
@@ -103,7 +104,7 @@ class Worker:
             self._backlog.discard(sighting)
         if self._intake and not self._is_gathering(now):
             while not self._stopping.is_set() and self._intake.take_next():
-                pass
+                self._revisit()
         self._faults.review()
         if not self._intake:
             self._gathering_since = None
@@ -112,6 +113,10 @@ class Worker:
             ):
                 self._backlog.clear()
                 self.caught_up.set()
+
+    def _revisit(self, *, rescan: bool = False) -> None:
+        while not self._stopping.is_set() and self._recorder.revisit_next(rescan=rescan):
+            pass
 
     def _is_gathering(self, now: float) -> bool:
         if self._gathering_since is None:

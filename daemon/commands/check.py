@@ -23,6 +23,12 @@ def check(
     details: Annotated[
         bool, typer.Option("--details", help="Show every peak and check, also for many injections.")
     ] = False,
+    calibration: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A saved size-exclusion calibration to use.")
+    ] = None,
+    save_calibration: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the calibration that these standards give.")
+    ] = None,
     date_order: Annotated[
         str | None,
         typer.Option(metavar="ORDER", help="day-first or month-first, where the files leave it open."),
@@ -47,13 +53,22 @@ def check(
     from pydantic import ValidationError
 
     from eluwatch.config import Reading, load_method
-    from eluwatch.daemon import terminal
+    from eluwatch.daemon import calibration_file, terminal
     from eluwatch.daemon.batch import Batch
-    from eluwatch.daemon.pipeline import Outcome, Pipeline
+    from eluwatch.daemon.sequence import Sequence
     from eluwatch.daemon.wire import injection_json
     from eluwatch.drivers import ReadError
 
     settings = load_method(method)
+    if (calibration or save_calibration) and settings.sec is None:
+        refuse(
+            f"The method {settings.name} has no [sec], so it uses no calibration. Choose one with --method."
+        )
+    if calibration and settings.sec and settings.sec.curve:
+        refuse(
+            f"The method {settings.name} has a curve of its own. Take that out, or leave out --calibration."
+        )
+    saved = calibration_file.for_use(calibration) if calibration else None
     try:
         given = {
             "date_order": date_order,
@@ -72,26 +87,22 @@ def check(
             ReadError(path, "the folder holds no export that eluwatch can read.") for path in paths
         ]
 
-    pipeline = Pipeline("", settings, one_sequence=True)
+    sequence = Sequence(settings, saved)
     pictures = None
     if plot is not None:
         from eluwatch.daemon.plot import Pictures
 
         pictures = Pictures(plot, several=len(batch) > 1)
-    outcomes = []
     for injection in terminal.progress(batch, "Checking"):
         try:
-            outcome = pipeline.process(injection)
+            for each, result in sequence.add(injection):
+                if pictures:
+                    pictures.save(each, result)
         except Exception as error:  # One odd file must not cost the report on the others.
             batch.unreadable.append(
                 ReadError(injection.source, f"eluwatch failed on it ({error!r}); please report this.")
             )
-            continue
-        pipeline.commit(outcome)
-        outcomes.append(Outcome(outcome.result, outcome.raised))  # Without its signal, which is large.
-        if pictures and outcome.result:
-            pictures.save(injection, outcome.result)
-    checked = [(outcome.result, outcome.raised) for outcome in outcomes if outcome.result]
+    checked = sequence.checked
 
     if as_json:
         unreadable = [{"source": error.source, "message": str(error)} for error in batch.unreadable]
@@ -103,6 +114,12 @@ def check(
         print_report(checked, batch, settings, details=details)
     if pictures:
         terminal.note(pictures.summary())
+    if save_calibration:
+        made = [r.sec.made for r, _ in checked if r.sec and r.sec.made and r.sec.made.accepted]
+        if not made:
+            refuse(f"These files give no accepted calibration, so {save_calibration} was not written.")
+        calibration_file.save_calibration(made[-1], save_calibration)
+        terminal.note(f"Saved calibration {made[-1].number} as {save_calibration}.")
     if batch.unreadable or (pictures and pictures.error):
         raise typer.Exit(2)
     raise typer.Exit(1 if any(result.verdict == "fail" for result, _ in checked) else 0)

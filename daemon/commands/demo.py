@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -28,6 +29,11 @@ name = "HPLC-1"
 method = "sugars.toml"
 folders = ["exports/hplc-1"]
 incomplete_after_s = 2
+
+[[instruments]]
+name = "SEC-1"
+method = "dextran.toml"
+folders = ["exports/sec-1"]
 """
 
 _SUGARS = """\
@@ -80,6 +86,35 @@ def _sugars() -> Iterator[str | _Export]:
     yield run("Batch 104", cut_short=True)
 
 
+def _dextran_method() -> str:
+    from eluwatch.simulators import DEXTRANS, SEVEN_CALIBRANTS
+
+    tables = (
+        f'\n[[sec.standards]]\nsample = "{name}"\nmw = {DEXTRANS[name].mw:.0f}\n' for name in SEVEN_CALIBRANTS
+    )
+    return 'extends = "dextran-40"\n' + "".join(tables)
+
+
+def _dextran() -> Iterator[str | _Export]:
+    from eluwatch.simulators import DEXTRANS, SEVEN_CALIBRANTS, Polymer, SizeExclusion
+
+    sec = SizeExclusion(seed=1)
+
+    def run(sample: str, name: str | None = None) -> _Export:
+        return _Export(sec.inject(sample, DEXTRANS[name or sample]).injection, "sec-1")
+
+    yield "A second instrument calibrates for dextran 40, and runs the performance test."
+    yield _Export(sec.marker().injection, "sec-1")
+    yield from (run(name) for name in SEVEN_CALIBRANTS)
+    yield from (run(f"PT {number}", "Performance") for number in (1, 2, 3))
+    yield "The pump slows by 2 %, which alone would cost a fifth of the mass. Fresh markers cancel it."
+    sec.change(flow_ml_min=0.98 * sec.column.flow_ml_min)
+    yield _Export(sec.marker().injection, "sec-1")
+    yield from (run("Lot 7", "Product") for _ in range(3))
+    yield "The next lot has the right Mw, but too many long chains."
+    yield _Export(sec.inject("Lot 8", Polymer(41_000, 1.75)).injection, "sec-1")
+
+
 def demo(
     folder: Annotated[
         Path | None,
@@ -102,6 +137,7 @@ def demo(
     _play(folder)
     station, exports, method = folder / "station.toml", folder / "exports" / "hplc-1", folder / "sugars.toml"
     print(f'Try these:\n  eluwatch history --config "{station}"\n  eluwatch alerts --config "{station}"')
+    print(f'  eluwatch calibration show --config "{station}"')
     print(f'  eluwatch check "{exports}" --method "{method}" --plot "{folder / "pictures"}"')
 
 
@@ -118,9 +154,11 @@ def _play(folder: Path) -> None:
         port = probe.getsockname()[1]
     try:
         (folder / "exports" / "hplc-1").mkdir(parents=True)
+        (folder / "exports" / "sec-1").mkdir()
         (folder / "data").mkdir()
         (folder / "station.toml").write_text(_STATION.format(port=port), encoding="utf-8")
         (folder / "sugars.toml").write_text(_SUGARS, encoding="utf-8")
+        (folder / "dextran.toml").write_text(_dextran_method(), encoding="utf-8")
     except OSError as error:
         refuse(f"{folder} could not be written to: {error.strerror}.")
     station, console = load_station(folder / "station.toml"), terminal.console()
@@ -130,7 +168,7 @@ def _play(folder: Path) -> None:
             "A virtual chromatograph exports to a folder, faster than life, and the service watches it."
         )
         screen = _Screen(console, service.store)
-        for step in _sugars():
+        for step in chain(_sugars(), _dextran()):
             if isinstance(step, str):
                 console.print()
                 console.print(terminal.plain(step, "bold"))
@@ -173,10 +211,9 @@ class _Screen:
             if time.monotonic() > deadline:
                 refuse(f"The service has not taken up the file within {_PATIENCE_S} s.")
             time.sleep(0.05)
-        if new := self._store.count_injections() - self.injections:
-            self.injections += new
-            for row in reversed(self._store.injections_json(limit=new)):
-                self._print_injection(row)
+        while row := self._store.injection_json(self.injections + 1):
+            self.injections += 1
+            self._print_injection(row)
         for alert in reversed(self._store.alerts_json()):
             if self._states.get(alert["id"]) != alert["state"]:
                 self._states[alert["id"]] = alert["state"]
@@ -189,6 +226,11 @@ class _Screen:
 
         unmet = [c for c in row["checks"] if c["verdict"] == row["verdict"] != "pass" and not c["pending"]]
         why = f"  {unmet[0]['message'].partition('. ')[0].rstrip('.')}." if unmet else ""
+        masses = [peak["mass"] for channel in row["channels"] for peak in channel["peaks"] if peak["mass"]]
+        if row["sec"] and row["sec"]["made"]:
+            why = f"  {row['sec']['made']['checks'][0]['message']}"
+        elif masses:
+            why = "  Mw {mw:.0f}, high {mw_high:.0f}, low {mw_low:.0f}.".format(**masses[0]) + why[1:]
         start = f"  {terminal.when(row['acquired'])[-5:]}  {row['sample']:<12}"
         self._console.print(Text.assemble(start, terminal.state(row["verdict"]), why))
 

@@ -22,7 +22,7 @@ from sqlalchemy import (
     UniqueConstraint,
 )
 
-REVISION = "0001"
+REVISION = "0002"
 """The latest migration. Knowing it here spares every start the import of Alembic."""
 
 _UNSTORABLE = re.compile("[\0\x1b\ud800-\udfff]")
@@ -217,4 +217,14 @@ states = Table(
     Column("instrument", AnyText, primary_key=True),
     Column("key", AnyText, primary_key=True),
     Column("value", JsonText, nullable=False),
+)
+
+# Rows are only ever added, for failed calibrations too.
+calibrations = Table(
+    "calibrations",
+    metadata,
+    Column("instrument", AnyText, primary_key=True),
+    Column("number", Integer, primary_key=True, autoincrement=False),
+    Column("recorded", Instant, nullable=False),
+    Column("document", JsonText, nullable=False),
 )

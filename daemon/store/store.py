@@ -16,6 +16,7 @@ from eluwatch.daemon.store.database import Database, locate
 from eluwatch.daemon.store.outbox import Outbox
 from eluwatch.daemon.store.schema import (
     alerts,
+    calibrations,
     files,
     messages,
     methods,
@@ -29,6 +30,7 @@ from eluwatch.daemon.store.schema import (
 from eluwatch.daemon.store.transaction import Transaction
 from eluwatch.daemon.wire import Json
 from eluwatch.processing import Injection, Result
+from eluwatch.processing.sec.records import Calibration
 
 _T = TypeVar("_T")
 _Conditions = list[ColumnElement[bool]]
@@ -176,6 +178,21 @@ class Store:
         for row in self._rows(query.where(results.c.id == result_id)):
             return self._decoded(what, packing.unpack_injection, row.data, row.format)
         raise self._database.problem(f"does not hold {what}.")
+
+    def latest_version(self, instrument: str, identity: str) -> tuple[int, str | None]:
+        """The id of a run's latest result, and the hash of its source."""
+        run = (results.c.instrument == instrument, results.c.identity == identity, ~_SUPERSEDED)
+        for row in self._rows(select(results.c.id, results.c.sha256).where(*run)):
+            return row.id, row.sha256
+        raise self._database.problem(f"does not hold the run {identity}.")
+
+    def calibrations(self, instrument: str, after: int = 0) -> list[Calibration]:
+        """Those with a higher number than `after`, oldest first."""
+        wanted = (calibrations.c.instrument == instrument, calibrations.c.number > after)
+        rows = self._rows(select(calibrations).where(*wanted).order_by(calibrations.c.number))
+        return [
+            self._decoded(f"calibration {r.number}", wire.calibration_from_json, r.document) for r in rows
+        ]
 
     def method_settings(self, result_id: int) -> Json:
         """Every setting of the method by which a result was judged, defaults included."""

@@ -25,6 +25,7 @@ from eluwatch.daemon import wire
 from eluwatch.daemon.alert import Alert
 from eluwatch.daemon.store import outbox, packing, schema
 from eluwatch.processing import Injection, Result
+from eluwatch.processing.sec.records import Calibration
 
 _Values = Mapping[str, object]
 
@@ -100,7 +101,14 @@ class Transaction:
             insert(schema.result_documents),
             {"result_id": result_id, "format": packing.FORMAT, "data": packing.pack_result(result)},
         )
+        if result.sec and result.sec.made:
+            self.add_calibration(instrument, result.sec.made, recorded)
         return result_id
+
+    def add_calibration(self, instrument: str, calibration: Calibration, recorded: datetime) -> None:
+        row = {"instrument": instrument, "number": calibration.number, "recorded": recorded}
+        document = wire.calibration_to_json(calibration)
+        self._connection.execute(insert(schema.calibrations), {**row, "document": document})
 
     def save_alert(self, alert: Alert, raised_by: int | None = None) -> None:
         """Add the alert or bring it up to date. `raised_by` is the result that newly raised it."""

@@ -21,6 +21,7 @@ from eluwatch.processing.sec.saying import as_set, listed, said
 _CONFIRM = " This limit is a default, and must be confirmed against the current monograph or certificate."
 _IN_HOUSE_FROM, _IN_HOUSE_TO = 10, 30
 _MOST_REPLICATES = 6
+_DILUTED = 1.5
 
 
 def checks(case: Case) -> Iterator[Check]:
@@ -150,7 +151,10 @@ def _decision_risk(mass: Mass, sec: Sec) -> Iterator[Check]:
 
 
 def _latest_test(case: Case) -> Result | None:
-    return next((each for each in reversed(case.history.sequence) if each.role == "performance"), None)
+    """Not a dilution that was run to look for overload."""
+    tests = [each for each in case.history.sequence if each.role == "performance"]
+    strongest = max((each.polymer.area for each in tests if each.polymer), default=0.0)
+    return next((t for t in reversed(tests) if not t.polymer or _DILUTED * t.polymer.area > strongest), None)
 
 
 def _performance_shown(case: Case, sec: Sec) -> Iterator[Check]:
@@ -213,7 +217,7 @@ def _overload(case: Case, sec: Sec) -> Iterator[Check]:
     result, limit = case.measured, sec.suitability.overload_percent if sec.suitability else None
     others = scatter.same_material(result, case.history.sequence)
     other = max(others, key=lambda each: scatter.concentration_ratio(result, each), default=None)
-    if limit is None or other is None or (ratio := scatter.concentration_ratio(result, other)) < 1.5:
+    if limit is None or other is None or (ratio := scatter.concentration_ratio(result, other)) < _DILUTED:
         return
     weak, strong = sorted((result, other), key=lambda each: each.polymer.area if each.polymer else 0.0)
     assert weak.polymer is not None and strong.polymer is not None

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from eluwatch.config import CurveModel, Limit, Method, Sec
+from eluwatch.config.sec import ExistingCurve
 from eluwatch.processing.checks.case import judge
 from eluwatch.processing.judgement import Check
 from eluwatch.processing.sec import compare
@@ -174,8 +175,8 @@ def _turns(curve: Curve, standards: Sequence[Calibrant]) -> bool:
     return False
 
 
-def existing_curve(sec: Sec) -> Fit | None:
-    if (given := sec.curve) is None:
+def existing_curve(given: ExistingCurve | None, sec: Sec) -> Fit | None:
+    if given is None:
         return None
     spare = (
         None if given.fitted_to is None else targets(given.model, given.fitted_to) - len(given.coefficients)
@@ -239,3 +240,32 @@ def calibrate(
     largest = max(map(abs, fit.deviations_percent))
     message = f"Calibration {number} is accepted: its {count} standards come back within {largest:.1f} %."
     return replace(made, accepted=True, checks=(said("calibration", "pass", message), *checks))
+
+
+def judge_imported(
+    given: ExistingCurve, standards: Sequence[Calibrant], method: Method, number: int
+) -> Calibration:
+    """Another program's curve, held against all the standards if there are any."""
+    sec = method.sec
+    assert sec is not None
+    fit = existing_curve(given, sec)
+    assert fit is not None
+    if standards:
+        judged = calibrate(standards, method, number, fit)
+    else:
+        freedom = freedom_check(fit, pharmacopoeial=sec.suitability is not None)
+        overall = said("calibration", "warn", "No standards have tested this curve.", "Inject the standards.")
+        if freedom.verdict == "fail":
+            overall = replace(
+                freedom, id="calibration", message=f"Calibration {number} has failed. {freedom.message}"
+            )
+        judged = Calibration(
+            number=number,
+            accepted=overall.verdict != "fail",
+            method=method.name,
+            existing=True,
+            fit=fit,
+            range=(sec.range[0], sec.range[1]) if sec.range else None,
+            checks=(overall,),
+        )
+    return replace(judged, valid_from=None, imported_from="another program")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from eluwatch.processing.injection import Floats
-from eluwatch.processing.sec.curve import FIGURES, averages, masses
+from eluwatch.processing.sec.curve import FIGURES, averages, masses, needs_markers
 from eluwatch.processing.sec.records import Calibration, Curve, Markers
 
 AGREEMENT_PERCENT = {"mw": 2.2, "mw_high": 2.7, "mw_low": 5.5}
@@ -53,6 +53,7 @@ def for_probe(mw: float, reference: Floats, other: Floats) -> dict[str, float]:
     variance = np.log(_PROBE_DISPERSITY)
     ln_m = np.log(reference)
     weights = np.exp(-((ln_m - np.log(mw) + variance / 2) ** 2) / (2 * variance)) * np.abs(np.gradient(ln_m))
+    weights += 1e-300  # A curve that never comes near this mass still gives numbers.
     return differences(averages(other, weights), averages(reference, weights))
 
 
@@ -61,3 +62,15 @@ def across_range(calibration: Calibration, curve: Curve, reference: Curve) -> di
     assert time_min is not None
     ours, theirs = (masses(each, time_min, calibration.markers) for each in (curve, reference))
     return {mw: for_probe(mw, theirs, ours) for mw in probes(calibration)}
+
+
+def since(now: Calibration, earlier: Calibration) -> dict[float, dict[str, float]] | None:
+    """The change in mass if one run were read by `now` and not by `earlier`. None if nothing places them."""
+    frame = now if now.standards else earlier
+    time_min, markers = clock(frame), frame.markers
+    if time_min is None or now.fit is None or earlier.fit is None:
+        return None
+    if markers is None and (needs_markers(now.fit.curve) or needs_markers(earlier.fit.curve)):
+        return None
+    new, old = (masses(fit.curve, time_min, markers) for fit in (now.fit, earlier.fit))
+    return {mw: for_probe(mw, old, new) for mw in probes(frame)}

@@ -90,7 +90,7 @@ class _Evaluation:
 
     def _calibration(self, markers: Markers | None) -> Calibration | None:
         case, acquired = self._case, self._case.measured.acquired
-        if (own := existing_curve(self._sec)) is None:
+        if (own := existing_curve(self._sec.curve, self._sec)) is None:
             return choice.choose_calibration(acquired, markers, case.history.calibrations)
         judged = [
             c
@@ -249,7 +249,7 @@ class _Evaluation:
             standards = tuple(choice.calibrants(injected, sec))
             if all(each.standards != standards for each in calibrations):
                 number = max((each.number for each in calibrations), default=0) + 1
-                made = calibrate(standards, case.method, number, existing_curve(sec))
+                made = calibrate(standards, case.method, number, existing_curve(sec.curve, sec))
                 self._found = replace(self._found, made=made)
                 self.checks += made.checks
                 if made.accepted:

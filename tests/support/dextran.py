@@ -44,7 +44,9 @@ class Lab:
         return self.feed(self.hplc.marker(**changes).injection)
 
     def inject(self, sample, polymer=None, **changes):
-        return self.feed(self.hplc.inject(sample, polymer or DEXTRANS.get(sample, PRODUCT), **changes).injection)
+        return self.feed(
+            self.hplc.inject(sample, polymer or DEXTRANS.get(sample, PRODUCT), **changes).injection
+        )
 
     def standards(self, names=None, **vials):
         """The last one's result. `vials` says what a vial really holds, as in Dextran_40="Dextran 70"."""
