@@ -79,6 +79,8 @@ def _is_cut(flank: Floats, length: int, ripple: float, height: float) -> bool:
     falls = -np.diff(flank[: max(length, 4) + 1])
     reach = min(max(length // 4, 2), flank.size - 1)
     drop = flank[0] - flank[reach]
+    if length < 8 and drop < 0.003 * height:  # A few equal points happen by chance on a broad top.
+        return False
     # An edge with no points on it, beside a long plateau, is a step of the baseline or an event mark.
     step = falls.max() > 0.8 * height and length > 24
     return bool(drop > 14 * ripple and falls[:3].max() > 0.25 * falls.max() and not step)

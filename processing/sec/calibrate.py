@@ -66,6 +66,12 @@ def _out_of_order(standards: Sequence[Calibrant], rule: Curve) -> str | None:
 
 def _suspect(standards: Sequence[Calibrant], rule: Curve) -> str:
     """A cubic bends towards a wrong standard and spreads its miss. Without it, a stiffer curve fits."""
+    for each in standards:
+        time_min, shares = sections(each.profile)
+        if (markers := each.markers) is not None:
+            crowded = 100 * shares[time_min < 0.95 * markers.void_min + 0.05 * markers.total_min].sum()
+            if crowded > 5:
+                return f" {each.name} runs into the void volume, with {crowded:.0f} % of its area before K = 0.05."
     if len(standards) < 5:
         return ""
     x, y = np.array(_middles(standards, rule)), np.log([each.certified for each in standards])

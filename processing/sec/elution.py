@@ -124,6 +124,16 @@ def _baseline(
     return np.array(times), np.array(levels)
 
 
+def _tail_length(outwards: Floats, lag: int, main: Peak, outer: Peak, most: int) -> int:
+    """In points, to where the signal meets the baseline or levels out just above it.
+
+    A level remnant is an error of the baseline, and at the front it would count as enormous molecules.
+    """
+    further = outwards[np.minimum(np.arange(outwards.size) + lag, outwards.size - 1)]
+    level = (outwards < min(0.01 * main.height, 0.1 * outer.height)) & (further > 0.8 * outwards)
+    return first(((outwards <= _FAINTEST * main.height) | level)[: most + 1], most)
+
+
 def find_polymer(trace: Trace, channel: Channel, markers: Markers | None) -> Elution | None:
     distinct = [peak for peak in channel.peaks if (peak.signal_to_noise or np.inf) >= 5]
     parts = _between_markers(distinct, markers) if markers else _by_order(trace, distinct)
@@ -151,9 +161,9 @@ def find_polymer(trace: Trace, channel: Channel, markers: Markers | None) -> Elu
     low, front, back, high = time_min.searchsorted(
         (earliest, parts[0].retention_min, parts[-1].retention_min, latest)
     ).clip(0, time_min.size - 1)
-    gone = smooth <= _FAINTEST * main.height
-    start = front - first(gone[low : front + 1][::-1], front - low)
-    end = back + first(gone[back : high + 1], high - back)
+    lag = max(round(width_min(main) / step_min / 4), 1)
+    start = front - _tail_length(smooth[front::-1], lag, main, parts[0], front - low)
+    end = back + _tail_length(smooth[back:], lag, main, parts[-1], high - back)
     inside = slice(start, end + 1)
     area = 60 * float(np.trapezoid(height[inside], time_min[inside]))
     if end - start < 3 or area <= 0:

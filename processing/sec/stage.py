@@ -174,10 +174,8 @@ class _Evaluation:
                 )
             )  # fmt: skip
         figures = averages(mass, elution.weights)
-        if (
-            not 0 < figures["mw_low"] <= figures["mw"] <= figures["mw_high"]
-            or not 0 < figures["mn"] <= figures["mw"]
-        ):
+        ordered = 0 < figures["mw_low"] <= figures["mw"] <= figures["mw_high"] and figures["mn"] > 0
+        if not ordered and all(check.verdict != "fail" for check in guards):
             message = (
                 "No masses are given: too much of the signal between the limits lies under the baseline."
             )

@@ -1,0 +1,109 @@
+"""From the performance test to the decision on a batch."""
+
+from datetime import timedelta
+
+import pytest
+
+from eluwatch.config import load_method
+from eluwatch.processing.sec.repeatability import rsd_limit, tolerance_percent
+from eluwatch.simulators import Polymer
+from support.dextran import PERFORMANCE, Lab
+from support.runs import check_of, ids
+
+PUBLISHED = {
+    "mw": [0.35, 1.06, 1.60, 2.05, 2.42, 1.24],
+    "mw_high": [0.42, 1.29, 1.96, 2.50, 2.95, 1.51],
+    "mw_low": [0.87, 2.66, 4.05, 5.16, 6.10, 3.12],
+}
+
+
+@pytest.fixture
+def lab(tmp_path):
+    lab = Lab(tmp_path)
+    lab.calibrate()
+    return lab
+
+
+def tolerance(figure):
+    return tolerance_percent(figure, getattr(load_method("dextran-40").sec.performance, figure))
+
+
+@pytest.mark.parametrize("figure", PUBLISHED)
+def test_the_published_table_follows_from_the_performance_ranges(figure):
+    computed = [rsd_limit(tolerance(figure), n) for n in (2, 3, 4, 5, 6, 1)]
+    assert computed == pytest.approx(PUBLISHED[figure], abs=0.01)
+
+
+def test_the_published_equation_is_the_laxer():
+    computed = [rsd_limit(tolerance("mw"), n, equation=True) for n in range(2, 7)]
+    assert computed == pytest.approx([0.49, 1.29, 1.85, 2.29, 2.65], abs=0.01)
+
+
+def test_a_good_batch_passes_once_it_has_as_many_replicates_as_the_test(lab):
+    assert lab.test(3).verdict == "pass"
+    assert [lab.inject("Lot 1").verdict for _ in range(3)] == ["warn", "warn", "pass"]
+    assert lab.raised == []
+
+
+def test_a_sample_without_a_performance_test_is_marked(lab):
+    assert check_of(lab.inject("Lot 1"), "performance").verdict == "warn"
+
+
+def test_a_failed_performance_test_alerts_and_marks_the_samples(lab):
+    lab.inject("PT 1", Polymer(36_000, 1.4))
+    assert "stood failed" in check_of(lab.inject("Lot 1"), "performance").message
+    assert [alert.kind for alert in lab.raised] == ["suitability"]
+
+
+def test_a_performance_standard_beside_the_products_range_is_a_warning(lab):
+    result = lab.inject("PT 1", Polymer(52_000, 1.45).blend(Polymer(11_500, 1.4), 0.15))
+    assert [check_of(result, id).verdict for id in ("performance_mw", "performance_range")] == [
+        "pass",
+        "warn",
+    ]
+
+
+@pytest.mark.parametrize(("flow_percent", "verdict"), [(0.15, "warn"), (0.5, "fail")])
+def test_scatter_warns_while_more_replicates_could_still_pass(lab, flow_percent, verdict):
+    lab.hplc.change(flow_rsd_percent=0)
+    for step in (-1, 0, 1):
+        result = lab.inject("PT", PERFORMANCE, flow_ml_min=0.8 * (1 + step * flow_percent / 100))
+    check = check_of(result, "repeatability:mw")
+    assert (check.verdict, check.limit) == (verdict, "<= 1.06")
+
+
+def test_history_gives_in_house_limits_and_lets_one_injection_do(lab):
+    for _ in range(5):
+        lab.marker()
+        lab.test(3)
+        lab.hplc.clock += timedelta(days=1)
+    lab.marker()
+    usual = lab.test(1)
+    assert (usual.verdict, check_of(usual, "repeatability:mw").limit) == ("pass", "<= 1.24")
+    assert lab.inject("Lot 1").verdict == "pass"
+    lab.hplc.clock += timedelta(days=1)
+    lab.marker()
+    moved = lab.test(1, flow_ml_min=0.8 * 0.9965)
+    assert [check_of(moved, id).verdict for id in ("performance_mw", "in_house:mw")] == ["pass", "warn"]
+
+
+def test_a_limit_inside_the_interval_is_a_warning_on_either_side(lab):
+    lab.test(3)
+    for mw, verdict in ((35_700, "pass"), (34_800, "fail")):
+        result = lab.inject(f"Lot {mw}", Polymer(mw, 1.35))
+        assert (check_of(result, "mw").verdict, check_of(result, "decision").verdict) == (verdict, "warn")
+
+
+def test_each_batch_out_of_specification_has_its_own_alert(lab):
+    for sample in ("Lot 1", "Lot 1", "Lot 2"):
+        result = lab.inject(sample, Polymer(50_000, 1.2))
+    assert "mw" in ids(result)
+    lab.inject("Lot 3")
+    assert ([alert.kind for alert in lab.raised], lab.cleared) == (["mass", "mass"], [])
+
+
+def test_usp_judges_the_glucose_peak_and_the_markers_scatter(tmp_path):
+    lab = Lab(tmp_path, extends="dextran-40-usp")
+    assert lab.marker().verdict == "pass"
+    assert check_of(lab.marker(tailing=1.6), "symmetry:glucose").verdict == "fail"
+    assert check_of(lab.marker(age=2), "marker_rsd_percent").verdict == "fail"
