@@ -104,7 +104,8 @@ def speed(folder):
         samples_ms += [1000 * timed(lab, f"Batch {n}", PRODUCT) for n in range(10)]
     for what, times, target in (("A calibration", calibrations_s, "2 s"), ("A sample", samples_ms, "50 ms")):
         print(
-            f"{what}, with its uncertainty: median {statistics.median(times):.3g}, slowest {max(times):.3g}; target {target}"
+            f"{what}, with its uncertainty: median {statistics.median(times):.3g}, "
+            f"slowest {max(times):.3g}; target {target}"
         )
     return max(calibrations_s) <= 2 and max(samples_ms) <= 50
 

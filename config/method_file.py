@@ -98,9 +98,9 @@ class _Merger:
     def source(self, location: Location) -> tuple[Document, Location]:
         """The last file that wrote this key, or the table that lacks it, and the key's place in that file."""
         places = [(document, location) for document in self._chain]
-        if len(location) > 1 and location[0] == "peaks" and isinstance(index := location[1], int):
-            if index < len(self._peak_sources):
-                places = [(d, ("peaks", own, *location[2:])) for d, own in self._peak_sources[index]]
+        index = location[1] if len(location) > 1 and location[0] == "peaks" else None
+        if isinstance(index, int) and index < len(self._peak_sources):
+            places = [(d, ("peaks", own, *location[2:])) for d, own in self._peak_sources[index]]
         for replaced in (("levels",), ("sec", "standards")):
             if location[: len(replaced)] == replaced:
                 places = [p for p in places if value_at(p[0].values, replaced) is not None][:1] or places

@@ -31,7 +31,7 @@ Percent = Annotated[Positive, Field(le=50)]
 
 
 class Standard(Section):
-    """A calibration standard, from its certificate. A matching sample name makes the injection a calibrant."""
+    """A standard, from its certificate. A matching sample name makes the injection a calibrant."""
 
     sample: Name
     mw: Daltons | None = None

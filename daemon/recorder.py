@@ -77,7 +77,7 @@ class Recorder:
                 self._notifying = True
 
     def revisit_next(self, *, rescan: bool = False) -> bool:
-        """Records one injection anew, because its markers or its calibration have come. False if none waits."""
+        """Records anew one injection whose markers or calibration have come. False if none waits."""
         if rescan:
             self._take_up_calibrations()
         if (due := self._pipeline.next_due()) is None:

@@ -75,7 +75,8 @@ def _notes(results: Sequence[Result], method: Method) -> list[str]:
     for table in ("performance", "product") if method.sec and any(r.polymer for r in results) else ():
         if (limits := getattr(method.sec, table)) and limits.confirm:
             notes.append(
-                f"The {table} limits on {', '.join(limits.confirm)} are defaults, and must be confirmed against "
+                f"The {table} limits on {', '.join(limits.confirm)} are "
+                "defaults, and must be confirmed against "
                 f"the current monograph or certificate. Then write them under [sec.{table}] in your method."
             )
     if results and not method.peaks and not method.sec:

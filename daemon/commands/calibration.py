@@ -48,10 +48,10 @@ def _chosen(which: str | None, config: Path, name: str | None) -> "tuple[Calibra
     if which is not None and not which.isdecimal():
         return load_calibration(Path(which)), []
     recorded = _recorded(config, name)
-    for each in reversed(recorded):
-        if which is None or str(each.number) == which:
-            return each, recorded
-    refuse(f"There is no calibration {which}. The latest is {recorded[-1].number}.")
+    matching = [each for each in recorded if which in (None, str(each.number))]
+    if not matching:
+        refuse(f"There is no calibration {which}. The latest is {recorded[-1].number}.")
+    return matching[-1], recorded
 
 
 @app.command()
@@ -168,7 +168,8 @@ def export(
         calibration = next((each for each in reversed(recorded) if each.accepted), calibration)
     save_calibration(calibration, file, force=force)
     print(
-        f"Saved calibration {calibration.number}{'' if calibration.accepted else ', which has failed,'} as {file}."
+        "Saved calibration "
+        f"{calibration.number}{'' if calibration.accepted else ', which has failed,'} as {file}."
     )
 
 
@@ -190,7 +191,7 @@ def bring_in(
     config: ConfigOption = _STATION,
     instrument: Whose = None,
 ) -> None:
-    """Record a saved calibration, or another program's curve, as the next version. Exit status 1 if it fails."""
+    """Record a saved calibration or another program's curve as the next version. Exit 1 if it fails."""
     from dataclasses import replace
     from datetime import UTC, datetime
 
@@ -209,7 +210,8 @@ def bring_in(
     whose = _instrument(station, instrument)
     if whose.method.sec is None or whose.method.sec.curve:
         refuse(
-            f"The method of {whose.name} has {'its own curve' if whose.method.sec else 'no [sec]'}, so it would not use this."
+            f"The method of {whose.name} has {'its own curve' if whose.method.sec else 'no [sec]'}, "
+            "so it would not use this."
         )
     source: Calibration | ExistingCurve
     try:

@@ -103,7 +103,7 @@ def _repeatability(case: Case, sec: Sec) -> Iterator[Check]:
 
 
 def _in_house(case: Case) -> Iterator[Check]:
-    """The published ranges allow for other laboratories. This system's own are a 99.7 % prediction interval."""
+    """Published ranges allow for other laboratories. This system's own are a 99.7 % prediction interval."""
     current = {each.identity for each in case.history.sequence[-_MOST_REPLICATES:]}
     earlier = [
         result
@@ -123,7 +123,10 @@ def _in_house(case: Case) -> Iterator[Check]:
         check = judge(
             f"in_house:{figure}", f"Against this system's own {len(earlier)} earlier tests, {WORDS[figure]}",
             figure_of(case.measured, figure), Limit.parse(f"{mean - half:.0f} to {mean + half:.0f}"),
-            advice="Something has changed: check the solution, the markers and the column.", kind="calibration",
+            advice=(
+                "Something has changed: check the solution, "
+                "the markers and the column."
+            ), kind="calibration",
         )  # fmt: skip
         yield replace(check, verdict="warn") if check.verdict == "fail" else check
 
@@ -225,7 +228,10 @@ def _overload(case: Case, sec: Sec) -> Iterator[Check]:
     check = judge(
         "overload", "The change of Mw with concentration",
         abs(100 * (figure_of(strong, "mw") / figure_of(weak, "mw") - 1)), limit, unit="%",
-        detail=f" ({strong.label} is {ratio:.1f} times as strong as {weak.label}, and its retention {later_min:+.3f} min)",
+        detail=(
+            f" ({strong.label} is {ratio:.1f} times as strong as {weak.label}, "
+            f"and its retention {later_min:+.3f} min)"
+        ),
         advice="The column is overloaded: inject less.", cause="overload",
     )  # fmt: skip
     yield as_set(check, "overload", sec)

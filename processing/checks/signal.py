@@ -82,7 +82,8 @@ def _jump(case: Case) -> Iterator[Check]:
                 if inside and abs(size) >= 0.02 * abs(peak.height) and not peak.clipped:
                     which = peak.name or f"the peak at {peak.retention_min:.2f} min"
                     message = (
-                        f"The signal jumps by {f'{size:+.3g} {channel.unit}'.strip()} at {at_min:.2f} min, inside "
+                        f"The signal jumps by {f'{size:+.3g} {channel.unit}'.strip()} "
+                        f"at {at_min:.2f} min, inside "
                         f"{which}, so its area may be wrong."
                     )
                     advice = "Look at the chromatogram. Check the detector's cable and its timed events."

@@ -58,7 +58,8 @@ def _out_of_order(standards: Sequence[Calibrant], rule: Curve) -> str | None:
         return None
     light, heavy = max(wrong, key=lambda pair: pair[1].certified / pair[0].certified)
     return (
-        f"The curve does not fall: {heavy.name} ({heavy.certified:.0f}) elutes at {heavy.profile.apex_min:.2f} "
+        f"The curve does not fall: {heavy.name} ({heavy.certified:.0f}) "
+        f"elutes at {heavy.profile.apex_min:.2f} "
         f"min, not before {light.name} ({light.certified:.0f}) at {light.profile.apex_min:.2f} min. "
         "One is mislabelled, or their vials are swapped."
     )
@@ -71,7 +72,10 @@ def _suspect(standards: Sequence[Calibrant], rule: Curve) -> str:
         if (markers := each.markers) is not None:
             crowded = 100 * shares[time_min < 0.95 * markers.void_min + 0.05 * markers.total_min].sum()
             if crowded > 5:
-                return f" {each.name} runs into the void volume, with {crowded:.0f} % of its area before K = 0.05."
+                return (
+                    f" {each.name} runs into the void volume, with {crowded:.0f} "
+                    "% of its area before K = 0.05."
+                )
     if len(standards) < 5:
         return ""
     x, y = np.array(_middles(standards, rule)), np.log([each.certified for each in standards])
@@ -125,11 +129,15 @@ def freedom_check(fit: Fit, *, pharmacopoeial: bool) -> Check:
         return said(id, "warn", message, "Give that as fitted_to.")
     if spare < 1:
         message = (
-            f"The curve has {spare} degrees of freedom: it has no more standards than parameters, so matching "
+            f"The curve has {spare} degrees of freedom: it has no more "
+            "standards than parameters, so matching "
             f"them proves nothing{'. It does not comply with Ph. Eur. 2.2.39' if pharmacopoeial else ''}."
         )
         return said(id, "fail", message, "Fit the curve to all the standards.", value=spare, limit=">= 1")
-    message = f"The fit has {spare} degree{'s' * (spare > 1)} of freedom (Student's t = {student_t(spare, 0.975):.1f})."
+    message = (
+        f"The fit has {spare} degree{'s' * (spare > 1)} of freedom "
+        f"(Student's t = {student_t(spare, 0.975):.1f})."
+    )
     if spare < _ENOUGH_FREEDOM:
         message += " A wrong standard can bend the curve and still come back within its limit."
     verdict = spare >= _ENOUGH_FREEDOM
@@ -221,7 +229,10 @@ def calibrate(
         )
     distinct = len(set(certified))
     if not given and (spare := targets(model, distinct) - parameters(model, degree)) < 1:
-        reason = f"There are too few standards: {distinct}, where this curve needs at least {distinct + 1 - spare}."
+        reason = (
+            f"There are too few standards: {distinct}, where this curve "
+            f"needs at least {distinct + 1 - spare}."
+        )
         return refused(reason, "Add standards to the method, and inject them.")
     if disorder := _out_of_order(standards, rule):
         return refused(disorder, _ADVICE)

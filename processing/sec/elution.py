@@ -77,7 +77,7 @@ def _between_markers(peaks: Sequence[Peak], markers: Markers) -> list[Peak]:
 
 
 def _by_order(trace: Trace, peaks: Sequence[Peak]) -> list[Peak]:
-    """Without markers: the first large peak, since nothing small elutes before a polymer, and its shoulders."""
+    """Without markers: the first large peak and its shoulders, since nothing small elutes earlier."""
     opening = trace.time_min[0] + 0.03 * (trace.time_min[-1] - trace.time_min[0])
     able = [peak for peak in peaks if peak.height > 0 and peak.start_min > opening]
     largest = max((peak.area for peak in able if not peak.truncated), default=0.0)

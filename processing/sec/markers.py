@@ -19,7 +19,7 @@ RATIO_WARN_PERCENT = 2.0
 RATIO_FAIL_PERCENT = 5.0
 _PLAUSIBLE_RATIO = (0.2, 0.8)
 _BROADEST_FRONT = 0.06
-"""In K, from half height to the apex. Excluded chains all come at once; a dextran that enters pores does not."""
+"""In K, from half height to the apex. Excluded chains come all at once; those that enter pores do not."""
 
 
 class NoMarkers(Exception):

@@ -44,7 +44,10 @@ def _warmer_c(case: Case, then: Origin | None) -> float | None:
 
 def markers_used(case: Case, sec: Sec, markers: Markers) -> Check:
     age = choice.between(markers.origin.acquired, case.measured.acquired)
-    message = f"The markers are those of {markers.origin.label}: t0 {markers.t0_min(sec.void_time):.3f} min, tt {markers.total_min:.3f} min."
+    message = (
+        f"The markers are those of {markers.origin.label}: t0 {markers.t0_min(sec.void_time):.3f} "
+        f"min, tt {markers.total_min:.3f} min."
+    )
     doubts = []
     if age > timedelta(hours=sec.marker_age_h):
         doubts.append(
@@ -75,7 +78,10 @@ def no_calibration(case: Case, sec: Sec) -> Check:
         )
         advice = "Calibrate again."
     elif injected:
-        reason = f"there are too few standards for a calibration; a sound injection of {listed(missing)} is missing"
+        reason = (
+            "there are too few standards for a calibration; a sound "
+            f"injection of {listed(missing)} is missing"
+        )
         advice, alert = "Inject what is missing, or correct its name in the method.", True
     else:
         reason, advice = "there is no calibration yet", "Inject the standards, or give a saved calibration."
@@ -148,8 +154,10 @@ def comparability(
         back = compare.moved(elution.time_min, markers, then)
         percent = compare.differences(figures, averages(masses(curve, back, None), weights))
         message = (
-            f"Since {then.origin.label}, t0 has shifted by {100 * (markers.void_min / then.void_min - 1):+.2f} % "
-            f"and tt by {100 * (markers.total_min / then.total_min - 1):+.2f} %. The time-based curve does not "
+            f"Since {then.origin.label}, t0 has shifted by "
+            f"{100 * (markers.void_min / then.void_min - 1):+.2f} % "
+            f"and tt by {100 * (markers.total_min / then.total_min - 1):+.2f} "
+            "%. The time-based curve does not "
             f"follow a shift, which puts it off by {compare.in_words(percent)}.{temperature}"
         )
         yield said(

@@ -9,7 +9,7 @@ from eluwatch.config import Limit
 from eluwatch.processing.result import Result
 
 SHARE_OF_TOLERANCE = 0.319
-"""Published as 0.32, but the published intervals (2.18, 2.66, 5.50 %) and table follow from one more digit."""
+"""Published as 0.32, but the intervals (2.18, 2.66, 5.50 %) and the table follow from one more digit."""
 KNOWN_FROM = 15
 """Injections after which the RSD counts as known, so that one injection can do."""
 DEXTRAN_40_TOLERANCE_PERCENT = {"mw": 100 * 3 / 44, "mw_high": 100 * 10 / 120, "mw_low": 100 * 1.25 / 7.25}

@@ -80,7 +80,8 @@ def added_suitability(elution: Elution, channel: Channel, sec: Sec) -> Iterator[
     check = said(
         "signal",
         "pass" if lower > least else "fail",
-        f"Of the peak's {_SECTIONS} sections, the lower of the first and the last is {digits(lower, 3)} {unit} "
+        f"Of the peak's {_SECTIONS} sections, the lower of the first "
+        f"and the last is {digits(lower, 3)} {unit} "
         f"high, {'more' if lower > least else 'no more'} than 3 × noise ({digits(least, 3)} {unit}).",
         "The solution is too dilute, or the baseline too noisy, for the 10 % fractions.",
         value=lower,

@@ -74,7 +74,10 @@ class _Evaluation:
         self._put(void, "void marker", (void,))
         self._put(glucose, "glucose", (glucose,))
         t0_min = found.t0_min(sec.void_time)
-        message = f"t0 is {t0_min:.3f} min ({sec.void_time}), tt {found.total_min:.3f} min, and t0/tt {t0_min / found.total_min:.4f}."
+        message = (
+            f"t0 is {t0_min:.3f} min ({sec.void_time}), tt {found.total_min:.3f} "
+            f"min, and t0/tt {t0_min / found.total_min:.4f}."
+        )
         self.checks.append(replace(said("markers", "pass", message), any_role=True))
         accepted = [each for each in case.history.calibrations if each.accepted]
         for calibration in choice.in_force(case.measured.acquired, accepted)[-1:]:
@@ -157,7 +160,10 @@ class _Evaluation:
         weights = elution.weights / elution.weights.sum()
         if (turning := np.diff(mass) >= 0).any() and abs(weights[1:][turning]).sum() > 0.001:
             times = elution.time_min[1:][turning]
-            message = f"No masses are given: the curve does not fall from {times[0]:.2f} to {times[-1]:.2f} min, within the peak."
+            message = (
+                f"No masses are given: the curve does not fall from {times[0]:.2f} "
+                f"to {times[-1]:.2f} min, within the peak."
+            )
             guards.append(said("falls", "fail", message, "Check the curve's coefficients and the limits."))
         outside = None
         if calibration.range:

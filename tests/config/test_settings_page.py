@@ -44,3 +44,15 @@ def test_the_message_on_the_page_is_a_real_one(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     written(tmp_path / "sugars.toml", '\n[[peaks]]\nname = "glucose"\nretention_min = 9.4\nwindow = 0.3')
     assert problems(load_method, "sugars.toml")[0] in PAGE
+
+
+def test_the_methods_on_the_dextran_page_load(tmp_path):
+    page = (Path(__file__).parents[2] / "docs" / "dextran.md").read_text(encoding="utf-8")
+    examples = re.findall(r"```toml\n# (\S+)\n(.*?)```", page, re.DOTALL)
+    dextran, narrow, own = (load_method(written(tmp_path / name, text)) for name, text in examples)
+    assert (dextran.role_of("Dextran 40"), dextran.role_of("Dextran 40 lot 7")) == ("calibrant", None)
+    assert (dextran.sec.product.confirm, narrow.sec.by_peak_mass, own.curve_model) == (
+        (),
+        True,
+        "polynomial-time",
+    )
