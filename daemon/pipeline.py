@@ -134,7 +134,7 @@ class Pipeline:
             self.skip_due()
         if result.sec and result.sec.made:
             self.add_calibration(result.sec.made)
-        elif result.role == "marker":
+        elif result.role in ("marker", "performance"):
             self._due = None
         if not self._one_sequence:
             del self._results[:-HISTORY_LENGTH]

@@ -20,7 +20,7 @@ _CALIBRATION = TypeAdapter(Calibration)
 _ALERT = TypeAdapter(Alert)
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _INTERNAL_TO_CHECKS = ("raises_alert", "marginal", "any_role", "per_sample")
-_INTERNAL_TO_SEC = ("profile", "glucose_profile", "nudged")
+_INTERNAL_TO_SEC = ("profile", "glucose_profile", "latest_test", "nudged")
 _INTERNAL_TO_ALERTS = ("faults", "hovering")
 
 

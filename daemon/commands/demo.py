@@ -107,7 +107,10 @@ def _dextran() -> Iterator[str | _Export]:
     yield _Export(sec.marker().injection, "sec-1")
     yield from (run(name) for name in SEVEN_CALIBRANTS)
     yield from (run(f"PT {number}", "Performance") for number in (1, 2, 3))
-    yield "The pump slows by 2 %, which alone would cost a fifth of the mass. Fresh markers cancel it."
+    yield (
+        "Before the batches the pump slows by 2 %, which alone would "
+        "cost a fifth of Mw. Fresh markers cancel it."
+    )
     sec.change(flow_ml_min=0.98 * sec.column.flow_ml_min)
     yield _Export(sec.marker().injection, "sec-1")
     yield from (run("Lot 7", "Product") for _ in range(3))

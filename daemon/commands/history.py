@@ -66,12 +66,11 @@ def _show(store: "Store | None", id: int, as_json: bool, plot: Path | None) -> N
 
     from eluwatch.daemon import terminal
     from eluwatch.daemon.report import print_injection
-    from eluwatch.daemon.wire import result_from_json
 
     row = store.injection_json(id) if store else None
     if store is None or row is None:
         refuse(f"No injection has the ID {id}. `eluwatch history` lists them.")
-    result = result_from_json(row)
+    result = store.result(id)
     if as_json:
         print(json.dumps({"injections": [row]}, allow_nan=False))
     else:

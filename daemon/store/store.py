@@ -179,6 +179,11 @@ class Store:
             return self._decoded(what, packing.unpack_injection, row.data, row.format)
         raise self._database.problem(f"does not hold {what}.")
 
+    def result(self, result_id: int) -> Result:
+        for row in self._rows(select(result_documents).where(result_documents.c.result_id == result_id)):
+            return self._result(row)
+        raise self._database.problem(f"does not hold result {result_id}.")
+
     def latest_version(self, instrument: str, identity: str) -> tuple[int, str | None]:
         """The id of a run's latest result, and the hash of its source."""
         run = (results.c.instrument == instrument, results.c.identity == identity, ~_SUPERSEDED)

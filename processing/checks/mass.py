@@ -4,6 +4,7 @@ import math
 import statistics
 from collections.abc import Iterator
 from dataclasses import replace
+from datetime import timedelta
 from typing import get_args
 
 from eluwatch.config import Limit, Sec
@@ -13,6 +14,7 @@ from eluwatch.processing.checks.replicates import rsd_percent
 from eluwatch.processing.judgement import Check, Kind
 from eluwatch.processing.result import Result
 from eluwatch.processing.sec import repeatability as scatter
+from eluwatch.processing.sec.choice import between
 from eluwatch.processing.sec.curve import FIGURES, WORDS
 from eluwatch.processing.sec.records import Mass
 from eluwatch.processing.sec.repeatability import figure_of, replicates
@@ -22,6 +24,7 @@ _CONFIRM = " This limit is a default, and must be confirmed against the current 
 _IN_HOUSE_FROM, _IN_HOUSE_TO = 10, 30
 _MOST_REPLICATES = 6
 _DILUTED = 1.5
+_TEST_HOLDS = timedelta(hours=72)
 
 
 def checks(case: Case) -> Iterator[Check]:
@@ -41,6 +44,7 @@ def checks(case: Case) -> Iterator[Check]:
         )
         yield from _decision_risk(polymer.mass, sec)
         yield from _performance_shown(case, sec)
+        yield from _agreement(case, sec)
     if case.measured.role in ("performance", "sample"):
         yield from _overload(case, sec)
 
@@ -166,6 +170,8 @@ def _performance_shown(case: Case, sec: Sec) -> Iterator[Check]:
         return
     test, own = _latest_test(case), case.measured.sec
     advice = "Do not report it until the performance test is passed."
+    if test and between(test.acquired, case.measured.acquired) > _TEST_HOLDS:
+        test = None
     if test is None or not test.polymer or not test.sec or not own or test.sec.calibration != own.calibration:
         message = (
             "No performance test has been made with this calibration before this sample, in its sequence."
@@ -205,6 +211,30 @@ def _performance_shown(case: Case, sec: Sec) -> Iterator[Check]:
         limit=f">= {needed}",
         kind="suitability",
     )
+
+
+def _agreement(case: Case, sec: Sec) -> Iterator[Check]:
+    """The last replicate is the one that is read, so it must tell of the others."""
+    *others, _ = series = replicates(case.measured, case.history.sequence)
+    if not others:
+        return
+    failed = [r.label for r in others if any(c.per_sample and c.verdict == "fail" for c in r.checks)]
+    doubts = [f"It was out of specification in {listed(failed)}."] if failed else []
+    for figure in FIGURES:
+        tolerance = scatter.tolerance_percent(figure, getattr(sec.performance, figure, None))
+        rsd, most = (
+            rsd_percent([figure_of(each, figure) for each in series]),
+            scatter.rsd_limit(tolerance, _MOST_REPLICATES),
+        )
+        if rsd > most:
+            doubts.append(
+                f"The RSD of {WORDS[figure]} is {rsd:.1f} %, above the {most:.2f} of a suitable system."
+            )
+    message = " ".join(
+        [f"The sample's {len(series)} injections {'do not all ' * bool(doubts)}pass together.", *doubts]
+    )
+    advice = "Find out why before you report it. A later injection does not cancel an earlier one."
+    yield said("agreement", "warn" if doubts else "pass", message, advice, kind="mass")
 
 
 def _needed(test: Result, before: tuple[Result, ...]) -> int:

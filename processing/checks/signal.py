@@ -70,6 +70,7 @@ def _flat(case: Case) -> Check:
 
 def _jump(case: Case) -> Iterator[Check]:
     """Only within a peak that matters: between peaks, an auto-zero or a change of wavelength is everyday."""
+    least = 0.005 if case.method.sec else 0.02  # The 10 % fractions lie in the tails.
     wanted = [named.channel for named in case.method.peaks] or [None]
     for channel in {c.name: c for name in wanted if (c := case.measured.channel(name))}.values():
         tallest = max((abs(peak.height) for peak in channel.peaks), default=0.0)
@@ -79,7 +80,7 @@ def _jump(case: Case) -> Iterator[Check]:
             for peak in peaks:
                 reach_min = (peak.end_min - peak.start_min) / 50
                 inside = peak.start_min - reach_min <= at_min <= peak.end_min + reach_min
-                if inside and abs(size) >= 0.02 * abs(peak.height) and not peak.clipped:
+                if inside and abs(size) >= least * abs(peak.height) and not peak.clipped:
                     which = peak.name or f"the peak at {peak.retention_min:.2f} min"
                     message = (
                         f"The signal jumps by {f'{size:+.3g} {channel.unit}'.strip()} "

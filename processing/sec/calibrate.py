@@ -26,6 +26,7 @@ _PHARMACOPOEIAL = Limit.parse("<= 5.0")
 _OTHER_POLYMERS = Limit.parse("<= 20")
 """Where no monograph applies, only what no sound standard could miss."""
 _ENOUGH_FREEDOM = 3
+_LEFT_OUT_PERCENT = 10
 _ADVICE = "Check the vials, and the masses in the method against the certificates. Then inject it again."
 
 
@@ -150,6 +151,28 @@ def _doubts(calibration: Calibration, fit: Fit, sec: Sec) -> Iterator[Check]:
     if fit.held:
         message = "The best curve would level out or turn within the standards' tails, and was held to fall."
         yield said("falls", "warn", message, "Add standards at the ends, or lower the degree.")
+    if sec.by_peak_mass and sec.suitability:
+        message = "The curve is fitted to peak masses, and the pharmacopoeias fit the Mw of broad standards."
+        yield said(
+            "peak_mass",
+            "warn",
+            message,
+            "Give mw for each standard, and mp only where the certificate has it.",
+        )
+    left_out = zip(calibration.standards, fit.leave_one_out_percent, strict=False)
+    # Without the lightest, the curve has a long way to guess, and no sound set would pass.
+    errors = [
+        (abs(e), each)
+        for each, e in sorted(left_out, key=lambda pair: pair[0].certified)[1:]
+        if e is not None
+    ]
+    if errors and sec.suitability and (worst := max(errors, key=lambda pair: pair[0]))[0] > _LEFT_OUT_PERCENT:
+        message = f"A curve through the other standards misses {worst[1].name} by {worst[0]:.0f} %."
+        advice = (
+            "Check its mass and its neighbours' against the certificates: "
+            "the fit may have bent to a wrong one."
+        )
+        yield said("leave_one_out", "warn", message, advice, value=worst[0], limit=f"<= {_LEFT_OUT_PERCENT}")
     if sec.range:
         low, high = sec.range
         if names := [each.name for each in calibration.standards if not low <= each.certified <= high]:

@@ -23,6 +23,10 @@ def latest_marker(earlier: Sequence[Result]) -> Result | None:
     return next((result for result in reversed(earlier) if result.role == "marker" and result.sec), None)
 
 
+def latest_test(history: History) -> str | None:
+    return next((each.identity for each in reversed(history.before) if each.role == "performance"), None)
+
+
 def choose_markers(acquired: datetime | None, history: History, sec: Sec) -> Markers | None:
     """Those of the latest marker injection. If that failed or there was none, the next good one's."""
     latest = latest_marker(history.before)
@@ -107,7 +111,7 @@ def calibrants(injected: dict[str, Result], sec: Sec) -> list[Calibrant]:
 
 
 def is_due(result: Result, history: History, sec: Sec) -> bool:
-    """Whether markers or a calibration have come that this result was evaluated without."""
+    """Whether markers, a calibration or a performance test have come that it was evaluated without."""
     if result.sec is None or result.role == "marker" or result.sec.made:
         return False
     markers, used = choose_markers(result.acquired, history, sec), result.sec.markers
@@ -116,6 +120,12 @@ def is_due(result: Result, history: History, sec: Sec) -> bool:
         used is None or (markers.origin.identity != used.origin.identity and latest_marker(history.before))
     ):
         return used is not None or result.sec.waiting == "markers"
+    if (
+        result.role == "sample"
+        and result.polymer
+        and latest_test(history) not in (None, result.sec.latest_test)
+    ):
+        return True
     if result.sec.waiting != "calibration":
         return False
     calibration = choose_calibration(result.acquired, used, history.calibrations)

@@ -14,7 +14,7 @@ from eluwatch.processing.sec.records import Markers, Profile
 _SECTIONS = 150
 _FAINTEST = 5e-5
 """Of the height. Cut here, a log-normal peak keeps every average within 0.1 %."""
-_SMALL_FROM_K = 0.9
+SMALL_FROM_K = 0.9
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ def _between_markers(peaks: Sequence[Peak], markers: Markers) -> list[Peak]:
     def k(peak: Peak) -> float:
         return (peak.retention_min - markers.void_min) / (markers.total_min - markers.void_min)
 
-    able = [peak for peak in peaks if peak.height > 0 and -0.25 < k(peak) < _SMALL_FROM_K]
+    able = [peak for peak in peaks if peak.height > 0 and -0.25 < k(peak) < SMALL_FROM_K]
     if not able:
         return []
     main = max(able, key=lambda peak: peak.area)

@@ -157,6 +157,8 @@ class SizeExclusion:
     calibration: int | None = None
     """The number of the calibration that was used; 0 for the method's own curve."""
     waiting: Literal["markers", "calibration"] | None = None
+    latest_test: str | None = None
+    """The identity of the performance injection before it."""
     profile: Profile | None = None
     """Of a sound calibrant."""
     made: Calibration | None = None

@@ -10,7 +10,7 @@ from eluwatch.processing.injection import Floats
 from eluwatch.processing.judgement import Check, Verdict
 from eluwatch.processing.result import Channel
 from eluwatch.processing.sec.curve import quantiles
-from eluwatch.processing.sec.elution import Elution
+from eluwatch.processing.sec.elution import SMALL_FROM_K, Elution
 from eluwatch.processing.sec.records import Markers
 from eluwatch.processing.sec.saying import as_set, said
 
@@ -101,3 +101,20 @@ def added_suitability(elution: Elution, channel: Channel, sec: Sec) -> Iterator[
             kind="suitability",
         )
         yield as_set(check, "separation", sec)
+
+
+def left_out(elution: Elution, channel: Channel, markers: Markers | None) -> Iterator[Check]:
+    """A narrow peak well before glucose is taken for salt, but may be a short chain."""
+    if markers is None:
+        return
+    last_min = markers.void_min + SMALL_FROM_K * (markers.total_min - markers.void_min)
+    for peak in channel.peaks:
+        share = 100 * peak.area / elution.peak.area
+        if peak not in elution.parts and markers.void_min < peak.retention_min < last_min and share > 1:
+            message = (
+                f"The peak at {peak.retention_min:.2f} min, with {share:.0f} "
+                "% of the area, is left out of the masses."
+            )
+            advice = "It elutes before glucose. If it is polymer and not salt, set window_min to take it in."
+            yield said("left_out", "warn", message, advice, value=share, kind="mass")
+            return

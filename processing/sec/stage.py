@@ -82,6 +82,7 @@ class _Evaluation:
         accepted = [each for each in case.history.calibrations if each.accepted]
         for calibration in choice.in_force(case.measured.acquired, accepted)[-1:]:
             self.checks += marker.ratio_check(found, calibration, decides=False)
+            self.checks += marker.bracket(found, case.history.sequence, calibration)
         self.checks += marker.suitability(found, glucose, sec, case.history.sequence)
 
     def _elution(self, markers: Markers | None) -> Elution | None:
@@ -118,7 +119,7 @@ class _Evaluation:
             if curve and not is_calibrant
             else case.method.curve_model != "polynomial-time"
         )
-        self._found = SizeExclusion(markers=markers)
+        self._found = SizeExclusion(markers=markers, latest_test=choice.latest_test(case.history))
         if markers is None and in_k:
             self._found = SizeExclusion(waiting="markers")
             self.checks.append(provenance.no_markers(case, sec))
@@ -133,6 +134,7 @@ class _Evaluation:
         peak = self._put(elution.peak, sec.name, elution.parts)
         span = f"The {sec.name} peak is integrated from {peak.start_min:.2f} to {peak.end_min:.2f} min."
         self.checks.append(said("profile", "pass", span, kind="mass"))
+        self.checks += soundness.left_out(elution, self._channel, markers)
         self.checks += soundness.added_suitability(elution, self._channel, sec)
         if is_calibrant:
             self._calibrant(elution, peak, markers, calibration)

@@ -113,6 +113,7 @@ def test_the_service_keeps_waiting_samples_and_half_a_set_over_a_restart(exports
     assert history("Lot 2")[0]["sec"]["calibration"] == 2
     assert len(history("")) == 15
 
+    assert "10 % high" in eluwatch("history", "--show", now["id"], "--plot", "lot.png").words
     shown = eluwatch("calibration", "show", "--plot", "c.png")
     assert "Calibration 2 accepted" in shown.words
     assert "1 degree of freedom" in shown.words

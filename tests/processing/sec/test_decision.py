@@ -107,3 +107,39 @@ def test_usp_judges_the_glucose_peak_and_the_markers_scatter(tmp_path):
     assert lab.marker().verdict == "pass"
     assert check_of(lab.marker(tailing=1.6), "symmetry:glucose").verdict == "fail"
     assert check_of(lab.marker(age=2), "marker_rsd_percent").verdict == "fail"
+
+
+@pytest.mark.parametrize(
+    ("first_mw", "words"), [(50_000, "out of specification in"), (37_000, "The RSD of Mw")]
+)
+def test_the_last_replicate_tells_of_the_others(lab, first_mw, words):
+    lab.inject("Lot 1", Polymer(first_mw, 1.2))
+    check = check_of(lab.inject("Lot 1", Polymer(42_000, 1.2)), "agreement")
+    assert (check.verdict, words in check.message) == ("warn", True)
+
+
+def test_a_closing_marker_names_the_samples_that_a_shift_has_put_in_doubt(lab):
+    lab.inject("Lot 1")
+    assert lab.marker().verdict == "pass"
+    lab.hplc.change(flow_ml_min=0.8 / 1.01)
+    read = lab.inject("Lot 2").polymer.mass.mw
+    assert read * (1 + check_of(lab.marker(), "marker_shift").value / 100) == pytest.approx(40_000, rel=0.02)
+    assert ["Lot 2" in alert.message for alert in lab.raised] == [True]
+
+
+def test_a_performance_test_whose_files_come_late_still_counts(lab):
+    tests = [lab.hplc.inject("PT", PERFORMANCE).injection for _ in range(3)]
+    lab.inject("Lot 1")
+    for injection in tests:
+        lab.feed(injection)
+    assert check_of(lab.latest["Lot 1"], "performance").verdict == "pass"
+
+
+def test_a_narrow_peak_before_glucose_is_not_dropped_in_silence(lab):
+    assert "left_out" not in ids(lab.inject("Lot 1", salt=2))
+    assert check_of(lab.inject("Lot 2", salt=2, salt_k=0.85), "left_out").value == pytest.approx(10, rel=0.05)
+
+
+def test_a_mistyped_heaviest_standard_shows_when_it_is_left_out(tmp_path, lab):
+    assert "leave_one_out" not in ids(lab.pipeline.calibrations[0])
+    assert "leave_one_out" in ids(Lab(tmp_path, certified={"Dextran 250": 283_000}).calibrate())
