@@ -90,11 +90,11 @@ def _noise_bound(peak: PeakSpectra, centred: bool) -> float | None:
         noise -= noise.mean(axis=1, keepdims=True)
     squares = norms(noise) ** 2 * time.size / (time.size - 2)
     wavelengths = noise.shape[1]
+    mean = max(squares.mean(), wavelengths * _LEAST_NOISE_MAU**2)
     # Noise that is correlated across wavelengths scatters more than white noise, and never less.
-    scatter = max(squares.std(ddof=1), squares.mean() * np.sqrt(2 / wavelengths))
-    return float(
-        np.sqrt(max(squares.mean() + _NOISE_DEVIATIONS * scatter, wavelengths * _LEAST_NOISE_MAU**2))
-    )
+    scatter = max(squares.std(ddof=1) / mean, np.sqrt(2 / wavelengths))
+    # A sum of squares has a long upper tail, but its cube root is nearly normal.
+    return float(np.sqrt(mean * (1 + _NOISE_DEVIATIONS * scatter / 3) ** 3))
 
 
 def correct(

@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 import numpy as np
 import pytest
 from pydantic import ValidationError
+from scipy.stats import chi2, norm
 
 from eluwatch.config.purity_styles import AgilentStyle, ShimadzuStyle, WatersStyle
 from eluwatch.processing.purity.styles import PeakSpectra, agilent, shimadzu, waters
@@ -93,8 +94,8 @@ def test_a_run_without_noise_is_pure(style, settings):
 
 def test_thresholds_follow_white_noise():
     peak = peak_of(band(100), 0.05)
-    # Mean plus four deviations of chi-squared, and half as much again for the background at mid-peak.
-    share = 0.05 * np.sqrt(100 * (1 + 4 * np.sqrt(2 / 100)) * 1.5) / (100 * np.sqrt(50))
+    # Chi-squared at four normal deviations, and half as much again for the background at mid-peak.
+    share = 0.05 * np.sqrt(chi2.isf(norm.sf(4), 100) * 1.5) / (100 * np.sqrt(50))
     _, curve = waters(peak, WatersStyle(solvent_angle=0))
     assert curve.threshold.min() == pytest.approx(np.degrees(np.sqrt(2) * share), rel=0.04)
     _, curve = shimadzu(peak, ShimadzuStyle())
