@@ -1,13 +1,16 @@
 """A virtual chromatograph, and the export formats it writes. It shares no code with what it tests."""
 
+from eluwatch.simulators.absorption import UV_COMPOUNDS, random_absorption
 from eluwatch.simulators.band import Band
 from eluwatch.simulators.chromatograph import Chromatograph
-from eluwatch.simulators.detectors import Detector, DiodeArray
+from eluwatch.simulators.detectors import Detector
+from eluwatch.simulators.diode_array import DiodeArray
 from eluwatch.simulators.exports.agilent import write_agilent
 from eluwatch.simulators.exports.andi import write_andi
 from eluwatch.simulators.exports.empower import write_empower
 from eluwatch.simulators.exports.shimadzu import write_shimadzu
 from eluwatch.simulators.exports.table import write_table
+from eluwatch.simulators.hidden_impurity import purity_run
 from eluwatch.simulators.polymers import (
     DEXTRANS,
     FIVE_CALIBRANTS,
@@ -35,6 +38,7 @@ __all__ = [
     "MIXED_BED_COLUMN",
     "SEVEN_CALIBRANTS",
     "SUGARS_AND_ACIDS",
+    "UV_COMPOUNDS",
     "Band",
     "Blend",
     "Chromatograph",
@@ -51,6 +55,8 @@ __all__ = [
     "SecRun",
     "SizeExclusion",
     "TruePeak",
+    "purity_run",
+    "random_absorption",
     "write_agilent",
     "write_andi",
     "write_empower",

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from eluwatch.processing.injection import Spectra
-from eluwatch.simulators.detectors import DiodeArray, clock_min
+from eluwatch.simulators.detectors import clock_min
+from eluwatch.simulators.diode_array import DiodeArray
 from eluwatch.simulators.instrument import Instrument
 from eluwatch.simulators.run import Run, TruePeak
 from eluwatch.simulators.separation import SUGARS_AND_ACIDS, Column, Compound, Conditions

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from eluwatch.processing import injection
-from eluwatch.processing.injection import Floats, Spectra, Trace
+from eluwatch.processing.injection import Floats, Trace
 
 _WAVES = 4
 
@@ -59,26 +59,3 @@ class Detector:
             values += self.wander * math.sqrt(2 / _WAVES) * (waves - waves[0])
         values = digitised(np.clip(values, *self.range), self.step)
         return Trace(self.name, self.unit, time_min, values, self.kind, self.wavelength_nm)
-
-
-@dataclass(frozen=True)
-class DiodeArray:
-    """Obeys Beer's law up to `range_mau`, with the same noise on every diode."""
-
-    first_nm: float = 190.0
-    last_nm: float = 300.0
-    step_nm: float = 2.0
-    rate_hz: float = 1.25
-    noise_mau: float = 0.02
-    noise_memory_s: float = 0.5
-    step_mau: float = 0.001
-    range_mau: float = 4000.0
-
-    @property
-    def wavelength_nm(self) -> Floats:
-        return np.arange(self.first_nm, self.last_nm + self.step_nm / 2, self.step_nm, dtype=np.float64)
-
-    def record(self, time_min: Floats, absorbance_mau: Floats, rng: np.random.Generator) -> Spectra:
-        noise = correlated_noise(rng, absorbance_mau.shape, self.noise_memory_s * self.rate_hz)
-        values = np.minimum(absorbance_mau + self.noise_mau * noise, self.range_mau)
-        return Spectra(time_min, self.wavelength_nm, digitised(values, self.step_mau))

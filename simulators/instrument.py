@@ -13,7 +13,7 @@ _OVEN_CYCLE_MIN = 2.5
 _PUMP_RIPPLE = 0.002
 
 
-def _first_morning() -> datetime:
+def first_morning() -> datetime:
     # In local time, which is all that most exports hold, and after the 12th, so that day and month are plain.
     return datetime(2026, 1, 13, 8).astimezone()
 
@@ -26,7 +26,7 @@ class Instrument:
     detector: Detector = field(default_factory=Detector)
     run_min: float = 25.0
     pause_min: float = 1.0
-    clock: datetime = field(default_factory=_first_morning)
+    clock: datetime = field(default_factory=first_morning)
     """When the next run starts."""
     sequence: str = "Sequence 1"
     _number: int = field(default=0, init=False)
