@@ -68,7 +68,7 @@ def _out_of_order(standards: Sequence[Calibrant], rule: Curve) -> str | None:
 
 def _suspect(standards: Sequence[Calibrant], rule: Curve) -> str:
     """A cubic bends towards a wrong standard and spreads its miss. Without it, a stiffer curve fits."""
-    for each in standards:
+    for each in sorted(standards, key=lambda each: -each.certified):
         time_min, shares = sections(each.profile)
         if (markers := each.markers) is not None:
             crowded = 100 * shares[time_min < 0.95 * markers.void_min + 0.05 * markers.total_min].sum()

@@ -8,8 +8,8 @@ from itertools import groupby
 from eluwatch.config import Limit
 from eluwatch.processing.result import Result
 
-SHARE_OF_TOLERANCE = 0.319
-"""Published as 0.32, but the intervals (2.18, 2.66, 5.50 %) and the table follow from one more digit."""
+SHARE_OF_TOLERANCE = 0.3191
+"""Published as 0.32, but the intervals (2.18, 2.66, 5.50 %) and the table need more digits."""
 KNOWN_FROM = 15
 """Injections after which the RSD counts as known, so that one injection can do."""
 DEXTRAN_40_TOLERANCE_PERCENT = {"mw": 100 * 3 / 44, "mw_high": 100 * 10 / 120, "mw_low": 100 * 1.25 / 7.25}
@@ -35,7 +35,7 @@ def rsd_limit(tolerance: float, injections: int, *, equation: bool = False) -> f
     The published table has √(n − 1) where the equation beside it has √n. For one injection, the RSD is
     known from fifteen.
     """
-    interval = SHARE_OF_TOLERANCE * tolerance
+    interval = round(SHARE_OF_TOLERANCE * tolerance, 2)
     if injections == 1:
         return interval / student_t(KNOWN_FROM - 1, 0.95)
     return interval * math.sqrt(injections - (not equation)) / student_t(injections - 1, 0.95)

@@ -38,7 +38,7 @@ STATION_SLIPS = [
     ("[web]\nport = 70000", 5, "at most 65535"),
     ("[web]\n[web]", 5, "given twice"),
     ('[notify]\nurl = "json://localhost"', 4, "[[notify]]"),
-    ('[[instruments.detectors]]\ndriver = "scpi-meter"', 5, "has no mass"),
+    ('[[instruments.detectors]]\ndriver = "scpi-meter"', 4, "not in this version"),
     (SECOND, 4, 'folders in [[instruments]] "B": this is missing'),
     (SECOND + 'folder = ["b"]', 6, "Did you mean folders?"),
     (SECOND + "folders = []", 6, "empty"),
@@ -79,7 +79,7 @@ METHOD_SLIPS = [
     ("[roles]\ninherited = []", 5, "no such role"),
     ("[temprature]", 4, "Did you mean temperature?"),
     ("[[temperature]]", 4, "single brackets"),
-    ('[sec]\n[[sec.standards]]\nsample = "Dextran 10"', 4, "not in this version"),
+    ('[sec]\n[[sec.standards]]\nsample = "Dextran 10"', 5, "has no mass"),
 ]
 
 

@@ -9,6 +9,7 @@ from sqlalchemy import event, func, select
 
 from eluwatch.config import Method, Target
 from eluwatch.daemon.store import Store, StoreError, schema
+from eluwatch.processing.sec.records import Calibration
 from support.records import METHOD, MORNING, NOW, an_alert, an_injection, record, result_of, station_in
 
 TARGETS = [Target(url="json://127.0.0.1:1/a"), Target(url="json://127.0.0.1:2/b", cleared=True)]
@@ -36,6 +37,7 @@ def write_everything(tx, text="STD 1"):
     tx.enqueue(text, text, text, TARGETS, NOW)
     tx.remember_file(text, text, text, None)
     tx.set_state(text, text, {text: [text]})
+    tx.add_calibration(text, Calibration(number=1, accepted=False, method=text), NOW)
     return result_id
 
 
