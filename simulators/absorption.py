@@ -16,7 +16,7 @@ UV_COMPOUNDS = (
     Compound("naproxen", 2.2, absorption=((212, 12, 4000), (231, 8, 12000), (267, 10, 900), (325, 9, 300))),
     Compound("ibuprofen", 2.7, absorption=((194, 7, 14000), (220, 7, 3000), (264, 7, 120))),
 )
-"""Sketches of these compounds' spectra, not measurements. The parabens are alike, and so are the xanthines."""
+"""Sketches of these compounds' spectra, not measurements. The parabens are alike, as are the xanthines."""
 
 
 def random_absorption(rng: np.random.Generator) -> Absorption:

@@ -131,7 +131,7 @@ def test_the_impurity_has_the_height_and_resolution_asked_for(resolution):
 
 def test_pure_peaks_are_as_far_from_one_spectrum_as_real_standards(corpus):
     folder = corpus / "agilent-chemstation" / "mocca-knoevenagel-4min"
-    real = [second_singular_percent(read(path).spectra) for path in folder.glob("*_1.D")]
+    real = [second_singular_percent(read(path)[0].spectra) for path in folder.glob("*_1.D")]
     simulated = [second_singular_percent(purity_run(n, height_mau=800).injection.spectra) for n in range(30)]
     assert 0.5 < np.median(simulated) / np.median(real) < 2
 
@@ -147,7 +147,7 @@ def test_the_compounds_have_like_pairs_and_unlike_ones():
 @pytest.mark.parametrize(("write", "name"), [(write_shimadzu, "run.txt"), (write_agilent, "run.D")])
 def test_a_run_survives_export(write, name, tmp_path):
     injection = purity_run(4, impurity_percent=1).with_peak_table()
-    back = read(write(injection, tmp_path / name))
+    (back,) = read(write(injection, tmp_path / name))
     np.testing.assert_allclose(back.spectra.absorbance_mau, injection.spectra.absorbance_mau, atol=1e-3)
     np.testing.assert_allclose(back.spectra.wavelength_nm, NM)
 
