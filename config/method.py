@@ -7,6 +7,7 @@ from typing import Annotated, Literal, get_args
 from pydantic import Field
 
 from eluwatch.config.patterns import Claim, most_specific
+from eluwatch.config.purity import PuritySettings
 from eluwatch.config.sec import CurveModel, Sec, Standard
 from eluwatch.config.section import Flag, LimitText, Name, Number, Positive, Section
 
@@ -127,6 +128,7 @@ class Method(Section):
     suitability: Suitability = Suitability()
     temperature: Temperature | None = None
     sec: Sec | None = None
+    purity: PuritySettings | None = None
 
     def role_of(self, sample: str) -> Role | None:
         """The role of the most specific pattern that matches; a level's pattern is a standard's."""

@@ -4,17 +4,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from eluwatch.config.section import LimitText, Name, Number, Positive, Section
+from eluwatch.config.section import LimitText, Name, Number, Pair, Positive, Section
 
 CurveModel = Literal["pharmacopoeial", "polynomial-k", "polynomial-time"]
 MassFigure = Literal["mw", "mn", "dispersity", "mw_high", "mw_low"]
 VoidTime = Literal["apex", "inflection"]
-
-
-def _rising_pair(values: tuple[float, ...]) -> tuple[float, ...]:
-    if len(values) != 2 or not 0 <= values[0] < values[1]:
-        raise ValueError("give two numbers, the smaller first")
-    return values
 
 
 def _in_daltons(mass: float) -> float:
@@ -25,7 +19,6 @@ def _in_daltons(mass: float) -> float:
     return mass
 
 
-Pair = Annotated[tuple[Number, ...], AfterValidator(_rising_pair)]
 Daltons = Annotated[Positive, Field(lt=1e9), AfterValidator(_in_daltons)]
 Percent = Annotated[Positive, Field(le=50)]
 

@@ -48,6 +48,12 @@ def _one_line(text: str) -> str:
     return text
 
 
+def _rising_pair(values: tuple[float, ...]) -> tuple[float, ...]:
+    if len(values) != 2 or not 0 <= values[0] < values[1]:
+        raise ValueError("give two numbers, the smaller first")
+    return values
+
+
 def require_path(value: object) -> object:
     if isinstance(value, str) and has_control(value):
         raise ValueError(BACKSLASH)
@@ -64,3 +70,4 @@ Folder = Annotated[Path, BeforeValidator(require_path)]
 Flag = Annotated[bool, Field(strict=True)]
 Number = Annotated[float, Field(strict=True)]
 Positive = Annotated[float, Field(strict=True, gt=0)]
+Pair = Annotated[tuple[Number, ...], AfterValidator(_rising_pair)]

@@ -22,7 +22,7 @@ _INK, _NAMED, _OTHER, _BASELINE = "#1f2933", "#2b7bba", "#9aa5b1", "#d1495b"
 
 
 def chromatogram(injection: Injection, result: Result) -> Figure:
-    traces, oven = signals(injection), injection.column_temperature
+    traces, oven = signals(injection, result.max_plot_nm), injection.column_temperature
     show_oven = oven is not None and oven.values.size > 1
     heights = [3.0] * len(result.channels) + [1.0] * show_oven
     faults = [check.message for check in result.checks if check.verdict != "pass" and not check.pending]
@@ -38,7 +38,7 @@ def chromatogram(injection: Injection, result: Result) -> Figure:
         panel.sharex(axes[-1])
         panel.tick_params(labelbottom=False)
     for panel, channel in zip(axes, result.channels, strict=False):
-        _draw_channel(panel, traces[channel.name], channel)
+        draw_channel(panel, traces[channel.name], channel)
     if oven is not None and show_oven:
         axes[-1].plot(oven.time_min, oven.values, color=_INK, linewidth=0.8)
         axes[-1].set_ylabel("Column (°C)")
@@ -57,7 +57,7 @@ def chromatogram(injection: Injection, result: Result) -> Figure:
     return figure
 
 
-def _draw_channel(panel: Axes, trace: Trace, channel: Channel) -> None:
+def draw_channel(panel: Axes, trace: Trace, channel: Channel) -> None:
     panel.plot(trace.time_min, trace.values, color=_INK, linewidth=0.8)
     by_rank = sorted(channel.peaks, key=lambda peak: (peak.name is None, -abs(peak.height)))
     labelled_min: list[float] = []
@@ -121,6 +121,14 @@ def _draw_distribution(panel: Axes, mass: Mass) -> None:
     panel.spines[["top", "right"]].set_visible(False)
 
 
+def picture_path(target: Path, name: str, number: int, *, several: bool) -> Path:
+    """Under the name or in the folder that the user gave. A `number` above 0 keeps pictures in order."""
+    name = f"{number:03d}-" * bool(number) + re.sub(r"[^\w.-]+", "_", name)[-80:]
+    if target.suffix.lower() not in FORMATS:
+        return target / f"{name}.png"
+    return target.with_name(f"{target.stem}-{name}{target.suffix}") if several else target
+
+
 def save_figure(draw: Callable[[], Figure], path: Path) -> str:
     """Why it could not be saved, or nothing."""
     try:
@@ -152,11 +160,8 @@ class Pictures:
     def save(self, injection: Injection, result: Result) -> None:
         if self.error or not result.channels:
             return
-        stem = re.sub(r"[^\w.-]+", "_", Path(result.source).stem)[:80]
-        name = f"{len(self._saved) + 1:03d}-{stem}" if self._several else stem
-        path = self._target / f"{name}.png"
-        if self._target.suffix.lower() in FORMATS:
-            path = self._target.with_stem(f"{self._target.stem}-{name}") if self._several else self._target
+        number = (len(self._saved) + 1) * self._several
+        path = picture_path(self._target, Path(result.source).stem, number, several=self._several)
         key = (
             result.source,
             result.identity,

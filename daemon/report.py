@@ -9,13 +9,15 @@ from rich.table import Table
 from rich.text import Text
 
 from eluwatch.config import Method
-from eluwatch.daemon import mass_report, terminal
+from eluwatch.config.purity import PuritySettings
+from eluwatch.daemon import mass_report, purity_report, terminal
 from eluwatch.daemon.alert import Alert
 from eluwatch.daemon.batch import Batch
 from eluwatch.daemon.terminal import count, plain, state
 from eluwatch.processing import Channel, Check, Peak, Result
 from eluwatch.processing.checks.case import digits
 from eluwatch.processing.checks.standing import has_limits
+from eluwatch.processing.naming import MAX_PLOT
 
 Checked = Sequence[tuple[Result, Sequence[Alert]]]
 
@@ -41,6 +43,10 @@ def print_report(checked: Checked, batch: Batch, method: Method, *, details: boo
         mass_report.print_calibration(console, made)
     if len(results) > 1:
         mass_report.print_masses(console, results)
+    if any(
+        (method.purity or PuritySettings()).is_stressed(r.sample) and r.channel(MAX_PLOT) for r in results
+    ):
+        purity_report.print_study(console, results, method)
     rows = [(Text(f"ALERT {a.kind}", "bold red"), plain(a.message)) for _, alerts in checked for a in alerts]
     rows += [(Text("UNREADABLE", "bold red"), plain(str(error))) for error in batch.unreadable]
     rows += [(Text("note"), plain(note)) for note in _notes(results, method)]
@@ -186,6 +192,7 @@ def _columns(unit: str) -> list[tuple[str, Callable[[Peak], str]]]:
         (">Amount", lambda p: "" if p.amount is None else digits(p.amount)),
         (">Vendor's\narea", lambda p: digits(p.vendor.area, 5) if p.vendor and p.vendor.area else ""),
         (">Diff.\n%", _against_vendor),
+        ("Purity", lambda p: p.purity.verdict if p.purity and (p.purity.score or p.purity.overlap) else ""),
         ("Note", _state_of),
     ]
 

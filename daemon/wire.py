@@ -123,7 +123,8 @@ def injection_json(result: Result, alerts: Iterable[Alert] = ()) -> Json:
     document = _dump(_RESULT, result, _public)
     for channel in document["channels"]:
         for peak in channel["peaks"]:
-            peak.setdefault("purity", None)
+            if peak["purity"]:
+                del peak["purity"]["reference"]
     _drop_internal(document["checks"], _INTERNAL_TO_CHECKS)
     _drop_internal(document["sec"], (*_INTERNAL_TO_CHECKS, *_INTERNAL_TO_SEC))
     return document | {"alerts": [alert_json(alert) for alert in alerts]}

@@ -16,24 +16,32 @@ from eluwatch.processing.naming import (
     peaks_on,
 )
 from eluwatch.processing.peaks import max_plot, measure
+from eluwatch.processing.peaks.signal import MAX_PLOT_NM
+from eluwatch.processing.purity.stage import add_purity
 from eluwatch.processing.response import add_amounts
 from eluwatch.processing.result import Result
 from eluwatch.processing.sec.stage import size_exclusion
 
 
-def signals(injection: Injection) -> dict[str, Trace]:
+def signals(injection: Injection, range_nm: tuple[float, ...] | None = None) -> dict[str, Trace]:
     """The trace of every channel by name, with the MaxPlot of a run that has spectra."""
     traces = {trace.name: trace for trace in injection.traces}
     if injection.spectra is not None:
-        traces[MAX_PLOT] = max_plot(injection.spectra)
+        traces[MAX_PLOT] = max_plot(injection.spectra, range_nm or MAX_PLOT_NM)
     return traces
+
+
+def _range_nm(method: Method) -> tuple[float, ...] | None:
+    return method.purity.range_nm if method.purity else None
 
 
 def check(injection: Injection, method: Method, history: History | None = None) -> Result:
     """Measure and judge one injection. Without `history` it is the first of its sequence."""
     history = history or History()
-    traces = signals(injection)
+    traces = signals(injection, _range_nm(method))
     measured = add_amounts(_measure(injection, traces, method, history), history.sequence, method)
+    if injection.spectra is not None:
+        measured = add_purity(measured, injection.spectra, traces[MAX_PLOT], method, history)
     case = Case(injection, traces, measured, method, history)
     of_mass: list[Check] = []
     if method.sec:
@@ -53,7 +61,7 @@ def _ghosts(history: History, channel: str) -> list[tuple[float, float]]:
 
 def _measure(injection: Injection, traces: dict[str, Trace], method: Method, history: History) -> Result:
     role = method.role_of(injection.sample) or injection.declared_role or "sample"
-    blanks = signals(history.blank) if history.blank and role != "blank" else {}
+    blanks = signals(history.blank, _range_nm(method)) if history.blank and role != "blank" else {}
     channels = []
     for name, trace in traces.items():
         fixed = [
@@ -88,6 +96,7 @@ def _measure(injection: Injection, traces: dict[str, Trace], method: Method, his
         method=method.name,
         method_version=method.version,
         judged_channel=choose_channel(channels, method, next(chosen, None)),
+        max_plot_nm=(_range_nm(method) if injection.spectra else None),
         channels=add_retention_figures(channels, method),
         notes=tuple(remark.message for remark in injection.remarks if not remark.doubtful),
     )

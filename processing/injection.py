@@ -72,6 +72,12 @@ class Spectra:
         if not np.isfinite(self.absorbance_mau).all():
             raise ValueError("the spectra have a value that is not a number")
 
+    def columns(self, range_nm: tuple[float, ...]) -> slice:
+        """The wavelengths within the range; all of them if none is."""
+        first = int(self.wavelength_nm.searchsorted(range_nm[0]))
+        last = int(self.wavelength_nm.searchsorted(range_nm[1], "right"))
+        return slice(first, last) if first < last else slice(0, self.wavelength_nm.size)
+
 
 @dataclass(frozen=True)
 class VendorPeak:

@@ -7,6 +7,7 @@ from typing import Literal
 from eluwatch.config import Role
 from eluwatch.processing.injection import Detector, VendorPeak
 from eluwatch.processing.judgement import Check, Verdict
+from eluwatch.processing.purity.records import Purity
 from eluwatch.processing.sec.records import Mass, SizeExclusion
 
 
@@ -57,6 +58,8 @@ class Peak:
     """The run starts or ends inside the peak."""
     vendor: VendorPeak | None = None
     mass: Mass | None = None
+    purity: Purity | None = None
+    """Of a peak of the MaxPlot."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,6 +110,8 @@ class Result:
     method_version: str
     judged_channel: str | None = None
     """Where named peaks that have no channel of their own were judged."""
+    max_plot_nm: tuple[float, ...] | None = None
+    """The wavelengths of the MaxPlot, where the method has narrowed them."""
     channels: tuple[Channel, ...] = ()
     checks: tuple[Check, ...] = ()
     response_lines: tuple[ResponseLine, ...] = ()

@@ -34,6 +34,10 @@ incomplete_after_s = 2
 name = "SEC-1"
 method = "dextran.toml"
 folders = ["exports/sec-1"]
+
+[[instruments]]
+name = "DAD-1"
+folders = ["exports/dad-1"]
 """
 
 _SUGARS = """\
@@ -103,7 +107,7 @@ def _dextran() -> Iterator[str | _Export]:
     def run(sample: str, name: str | None = None) -> _Export:
         return _Export(sec.inject(sample, DEXTRANS[name or sample]).injection, "sec-1")
 
-    yield "A second instrument calibrates for dextran 40, and runs the performance test."
+    yield "A third instrument calibrates for dextran 40, and runs the performance test."
     yield _Export(sec.marker().injection, "sec-1")
     yield from (run(name) for name in SEVEN_CALIBRANTS)
     yield from (run(f"PT {number}", "Performance") for number in (1, 2, 3))
@@ -116,6 +120,20 @@ def _dextran() -> Iterator[str | _Export]:
     yield from (run("Lot 7", "Product") for _ in range(3))
     yield "The next lot has the right Mw, but too many long chains."
     yield _Export(sec.inject("Lot 8", Polymer(41_000, 1.75)).injection, "sec-1")
+
+
+def _purity() -> Iterator[str | _Export]:
+    from eluwatch.simulators import UV_COMPOUNDS, purity_run
+
+    def run(number: int, sample: str, percent: float = 0.0) -> _Export:
+        main, hidden = UV_COMPOUNDS[0].absorption, UV_COMPOUNDS[-1].absorption
+        made = purity_run(number, main=main, impurity=hidden, impurity_percent=percent, sample=sample)
+        return _Export(made.injection, "dad-1")
+
+    yield (
+        "A second instrument has a diode array. In its last sample, 0.5 % of something hides under the peak."
+    )
+    yield from (run(1, "STD 1"), run(2, "Tablets 31"), run(3, "Tablets 32", 0.5))
 
 
 def demo(
@@ -141,6 +159,7 @@ def demo(
     station, exports, method = folder / "station.toml", folder / "exports" / "hplc-1", folder / "sugars.toml"
     print(f'Try these:\n  eluwatch history --config "{station}"\n  eluwatch alerts --config "{station}"')
     print(f'  eluwatch calibration show --config "{station}"')
+    print(f'  eluwatch purity "{folder / "exports" / "dad-1"}" --plot "{folder / "pictures"}"')
     print(f'  eluwatch check "{exports}" --method "{method}" --plot "{folder / "pictures"}"')
 
 
@@ -156,9 +175,8 @@ def _play(folder: Path) -> None:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
     try:
-        (folder / "exports" / "hplc-1").mkdir(parents=True)
-        (folder / "exports" / "sec-1").mkdir()
-        (folder / "data").mkdir()
+        for name in ("data", "exports/hplc-1", "exports/sec-1", "exports/dad-1"):
+            (folder / name).mkdir(parents=True)
         (folder / "station.toml").write_text(_STATION.format(port=port), encoding="utf-8")
         (folder / "sugars.toml").write_text(_SUGARS, encoding="utf-8")
         (folder / "dextran.toml").write_text(_dextran_method(), encoding="utf-8")
@@ -171,7 +189,7 @@ def _play(folder: Path) -> None:
             "A virtual chromatograph exports to a folder, faster than life, and the service watches it."
         )
         screen = _Screen(console, service.store)
-        for step in chain(_sugars(), _dextran()):
+        for step in chain(_sugars(), _purity(), _dextran()):
             if isinstance(step, str):
                 console.print()
                 console.print(terminal.plain(step, "bold"))
@@ -234,6 +252,8 @@ class _Screen:
             why = f"  {row['sec']['made']['checks'][0]['message']}"
         elif masses:
             why = "  Mw {mw:.0f}, high {mw_high:.0f}, low {mw_low:.0f}.".format(**masses[0]) + why[1:]
+        elif not why and (tested := [c for c in row["checks"] if c["id"].startswith("purity:")]):
+            why = f"  {tested[0]['message']}"
         start = f"  {terminal.when(row['acquired'])[-5:]}  {row['sample']:<12}"
         self._console.print(Text.assemble(start, terminal.state(row["verdict"]), why))
 

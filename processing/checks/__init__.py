@@ -6,6 +6,7 @@ from eluwatch.processing.checks import (
     carry_over,
     figures,
     mass,
+    purity,
     replicates,
     response,
     signal,
@@ -24,6 +25,7 @@ CHECKS: tuple[Callable[[Case], Iterable[Check]], ...] = (
     response.checks,
     carry_over.checks,
     mass.checks,
+    purity.checks,
     vendor.checks,
     standing.checks,
 )

@@ -1,19 +1,20 @@
 """A signal as a whole: its maximum over wavelengths, and whether it is dead or clipped."""
 
+import math
+
 import numpy as np
 
 from eluwatch.processing.injection import Floats, Spectra, Trace
 from eluwatch.processing.peaks.noise import Noise, Span, estimate
 from eluwatch.processing.peaks.series import runs
 
-_LOWEST_WAVELENGTH_NM = 210
-"""Below it the eluent absorbs, and its noise would hide small peaks."""
+MAX_PLOT_NM = (210.0, math.inf)
+"""Below 210 nm the eluent absorbs, and its noise would hide small peaks."""
 
 
-def max_plot(spectra: Spectra) -> Trace:
-    """The greatest absorbance at each time, from 210 nm up, each wavelength zeroed at the run's start."""
-    wanted = spectra.wavelength_nm >= _LOWEST_WAVELENGTH_NM
-    absorbance = spectra.absorbance_mau[:, wanted] if wanted.any() else spectra.absorbance_mau
+def max_plot(spectra: Spectra, range_nm: tuple[float, ...] = MAX_PLOT_NM) -> Trace:
+    """The greatest absorbance at each time within the range, each wavelength zeroed at the run's start."""
+    absorbance = spectra.absorbance_mau[:, spectra.columns(range_nm)]
     # One wavelength with an offset would hide every peak that is lower than that offset.
     opening = np.median(absorbance[: max(3, absorbance.shape[0] // 50)], axis=0)
     usual = np.median(absorbance[:: max(1, absorbance.shape[0] // 200)], axis=0)

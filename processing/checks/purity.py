@@ -1,0 +1,119 @@
+"""The purity and identity of the named peaks, or of the main peak where none is named."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from eluwatch.config import Limit, Method
+from eluwatch.config.purity import PuritySettings
+from eluwatch.processing.checks.case import Case, judge, not_judged
+from eluwatch.processing.judgement import Check, Verdict
+from eluwatch.processing.naming import MAX_PLOT
+from eluwatch.processing.purity.conditions import LINEAR_MAU
+from eluwatch.processing.purity.records import Purity, PurityVerdict
+from eluwatch.processing.purity.surroundings import match_factor, width_min
+from eluwatch.processing.result import Peak, Result
+
+_VERDICTS: dict[PurityVerdict, Verdict] = {"pure": "pass", "impure": "fail", "inconclusive": "inconclusive"}
+_HALVED = Limit.parse("48.5 to 51.5")
+
+
+def judged_peaks(result: Result, method: Method) -> list[tuple[Peak, Purity]]:
+    channel = result.channel(MAX_PLOT)
+    wanted = {named.name for named in method.peaks if not named.unretained}
+    return [
+        (peak, peak.purity)
+        for peak in (channel.peaks if channel and result.role != "blank" else ())
+        if peak.purity and (peak.name in wanted if wanted else peak.purity.main)
+    ]
+
+
+def checks(case: Case) -> Iterator[Check]:
+    judged = judged_peaks(case.measured, case.method)
+    if case.method.purity and case.measured.role != "blank" and not judged:
+        reason = (
+            "the export has no spectra"
+            if case.injection.spectra is None
+            else "the MaxPlot has no peak to test"
+        )
+        yield not_judged(
+            "purity", "Peak purity", None, reason, advice="Export the diode array's spectra.", kind="purity"
+        )
+    for peak, purity in judged:
+        name = peak.name or "main peak"
+        subject = peak.name or f"The main peak at {peak.retention_min:.2f} min"
+        state = {"pure": "is pure", "impure": "is impure", "inconclusive": "could not be tested for purity"}
+        advice = " ".join(purity.advice[:3])
+        if purity.verdict == "impure":
+            advice = f"Do not rely on its area until you know what lies under it. {advice}".strip()
+        yield Check(
+            id=f"purity:{name}",
+            value=purity.score,
+            limit="<= 1" if purity.criterion == "eluwatch" else None,
+            verdict=_VERDICTS[purity.verdict],
+            message=f"{subject} {state[purity.verdict]}: {purity.reason}.",
+            advice="" if purity.verdict == "pure" else advice,
+            kind="purity",
+            raises_alert=purity.verdict == "impure",
+            marginal=purity.score is not None and 0.8 < purity.score < 1.25,
+        )
+        yield from _identity(case, peak, purity, subject)
+        yield from _dilution(case, peak, purity, subject)
+
+
+def _identity(case: Case, peak: Peak, purity: Purity, subject: str) -> Iterator[Check]:
+    settings = case.method.purity or PuritySettings()
+    if purity.match_factor is None or case.measured.role == "standard":
+        return
+    id, subject = (
+        f"identity:{peak.name or 'main peak'}",
+        f"{subject}: the match of its spectrum with {purity.standard}",
+    )
+    advice = "It may be another compound. Check the vial, and compare the two spectra."
+    check = judge(id, subject, purity.match_factor, settings.identity, advice=advice, kind="purity")
+    if check.verdict == "fail" and (purity.verdict == "inconclusive" or not peak.name):
+        # Noise or saturation lowers the match too, and an unnamed peak need not be the standard's.
+        check = replace(check, verdict="warn", raises_alert=False)
+    yield replace(check, marginal=False)
+
+
+def _dilution(case: Case, peak: Peak, purity: Purity, subject: str) -> Iterator[Check]:
+    """A tall peak that did not pass, against its twofold dilution: named after it, with half its area."""
+    result = case.measured
+    for earlier in reversed(case.history.sequence):
+        for other, theirs in judged_peaks(earlier, case.method):
+            (weak, small, _), (strong, tall, doubt) = sorted(
+                ((result, peak, purity), (earlier, other, theirs)), key=lambda each: each[1].area
+            )
+            named_after = weak.sample.casefold().startswith(strong.sample.casefold())
+            same = abs(other.retention_min - peak.retention_min) < width_min(tall) and _alike(purity, theirs)
+            share = 100 * small.area / tall.area
+            if (
+                named_after
+                and same
+                and tall.height > LINEAR_MAU
+                and doubt.verdict != "pure"
+                and 35 < share < 70
+            ):
+                check = judge(
+                    f"dilution:{peak.name or 'main peak'}", f"{subject}: its area in {weak.label}",
+                    share, _HALVED,
+                    unit="%", detail=f" of that in {strong.label}", kind="purity", cause="overload",
+                    advice=(
+                        "If this is a twofold dilution, the detector is not "
+                        "linear there: go by the diluted one."
+                    ),
+                )  # fmt: skip
+                yield replace(check, verdict="warn", raises_alert=False) if check.verdict == "fail" else check
+                return
+
+
+def _alike(one: Purity, other: Purity) -> bool:
+    if (
+        not one.reference
+        or not other.reference
+        or one.reference.wavelength_nm != other.reference.wavelength_nm
+    ):
+        return True
+    return match_factor(np.array(one.reference.spectrum), np.array(other.reference.spectrum)) > 900

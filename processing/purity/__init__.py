@@ -1,0 +1,1 @@
+"""Spectral peak purity. `stage` is the way in."""

@@ -1,0 +1,337 @@
+"""The purity of each peak of a run's MaxPlot."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from eluwatch.config import Method
+from eluwatch.config.purity import PuritySettings
+from eluwatch.processing.history import History
+from eluwatch.processing.injection import Floats, Spectra, Trace
+from eluwatch.processing.naming import MAX_PLOT
+from eluwatch.processing.peaks.noise import free_stretches
+from eluwatch.processing.purity import conditions, styles, surroundings
+from eluwatch.processing.purity.conditions import FEWEST_SPECTRA, LINEAR_MAU, SATURATED_MAU
+from eluwatch.processing.purity.flaws import Model, as_pure, left_over
+from eluwatch.processing.purity.hidden import Finding, search
+from eluwatch.processing.purity.records import Impurity, Purity, Reference
+from eluwatch.processing.purity.surroundings import label, match_factor, width_min
+from eluwatch.processing.purity.window import AFTER, BEFORE, Bands, Span, Window, cut, in_bands
+from eluwatch.processing.result import Channel, Peak, Result
+
+_FEWEST_WAVELENGTHS = 8
+_MOST_TESTED = 10
+_SMALLEST = 0.01
+"""Of the main peak. An unnamed peak below this is an impurity itself, and nobody asks whether it is pure."""
+_PLAIN = 4.0
+"""A score that no lack of spectra accounts for."""
+
+
+def add_purity(result: Result, spectra: Spectra, trace: Trace, method: Method, history: History) -> Result:
+    channel = result.channel(MAX_PLOT)
+    assert channel is not None
+    run = SpectralRun(result, spectra, trace, method, history)
+    tested = replace(
+        channel, peaks=tuple(replace(peak, purity=run.purity_of(peak)) for peak in channel.peaks)
+    )
+    return replace(result, channels=tuple(tested if each is channel else each for each in result.channels))
+
+
+def _plain(values: Floats) -> tuple[float, ...]:
+    return tuple(values.round(4).tolist())
+
+
+class SpectralRun:
+    def __init__(
+        self, result: Result, spectra: Spectra, trace: Trace, method: Method, history: History
+    ) -> None:
+        channel = result.channel(MAX_PLOT)
+        assert channel is not None
+        self._channel: Channel = channel
+        self._role, self._spectra, self._trace, self._history = result.role, spectra, trace, history
+        self._method, self._settings = method, method.purity or PuritySettings()
+        self._columns = spectra.columns(self._settings.range_nm)
+        self.wavelength_nm = spectra.wavelength_nm[self._columns]
+        humps = [
+            p
+            for p in channel.peaks
+            if surroundings.is_hump(p, channel) and len(channel.peaks) > 1 and not p.name
+        ]
+        taken = [(p.start_min, p.end_min) for p in channel.peaks if p not in humps]
+        self._quiet = free_stretches(spectra.time_min, taken)
+        if by_hand := self._settings.noise_min:
+            inside = ((max(start, by_hand[0]), min(end, by_hand[1])) for start, end in self._quiet)
+            self._quiet = [(start, end) for start, end in inside if start < end]
+        blank = next((r.channel(MAX_PLOT) for r in reversed(history.sequence) if r.role == "blank"), None)
+        self._blank_peaks = blank.peaks if blank and result.role != "blank" else ()
+        compounds = [peak for peak in channel.peaks if peak.height > 0 and not self._system(peak)]
+        self._largest = sorted(compounds, key=lambda peak: -peak.height)[:_MOST_TESTED]
+
+    def _system(self, peak: Peak) -> str | None:
+        unretained = next((named for named in self._method.peaks if named.unretained), None)
+        if peak.name:
+            return "it is the unretained peak" if unretained and peak.name == unretained.name else None
+        hold_up_min = unretained.retention_min if unretained else self._method.suitability.hold_up_min
+        return surroundings.of_the_system(peak, self._channel, self._blank_peaks, hold_up_min)
+
+    @cached_property
+    def _bands(self) -> Bands:
+        return in_bands(self._spectra, self._columns)
+
+    @cached_property
+    def _blank(self) -> Bands | None:
+        spectra = self._history.blank.spectra if self._history.blank and self._role != "blank" else None
+        if spectra is None or not np.array_equal(spectra.wavelength_nm, self._spectra.wavelength_nm):
+            return None
+        return in_bands(spectra, self._columns)
+
+    def purity_of(self, peak: Peak) -> Purity:
+        is_main = bool(self._largest) and peak is self._largest[0]
+        if peak.height <= 0:
+            found = Purity(verdict="inconclusive", reason="it points down")
+        elif reason := self._system(peak):
+            found = Purity(verdict="inconclusive", reason=reason)
+        elif not peak.name and (
+            peak not in self._largest or peak.height < _SMALLEST * self._largest[0].height
+        ):
+            found = Purity(
+                verdict="inconclusive",
+                reason="it is too small to be tested; name it in the method to test it",
+            )
+        elif self.wavelength_nm.size < _FEWEST_WAVELENGTHS:
+            count = self.wavelength_nm.size
+            reason = "there is a single wavelength" if count == 1 else f"there are only {count} wavelengths"
+            found = Purity(
+                verdict="inconclusive", reason=reason, advice=("Export whole spectra, from 210 to 400 nm.",)
+            )
+        else:
+            found = self._test(peak)
+        return replace(found, main=is_main, criterion=self._settings.criterion)
+
+    def _span(self, peak: Peak, near: list[Peak]) -> Span:
+        named = next((each for each in self._method.peaks if each.name == peak.name), None)
+        if named and named.start_min is not None:
+            return peak.start_min, peak.end_min
+        at_min, width = peak.retention_min, width_min(peak)
+        # A neighbour's foot can be allowed for, but its top would be taken for the baseline.
+        start = max([at_min - BEFORE * width, *(p.end_min for p in near if p.retention_min < at_min)])
+        end = min([at_min + AFTER * width, *(p.start_min for p in near if p.retention_min > at_min)])
+        return min(start, at_min - 1.2 * width), max(end, at_min + 1.2 * width)
+
+    def _standard_for(self, peak: Peak) -> tuple[Result, Purity, Reference] | None:
+        """The same peak in the sequence's latest standard that has it."""
+        for result in (each for each in reversed(self._history.sequence) if each.role == "standard"):
+            channel, reach_min = result.channel(MAX_PLOT), max(width_min(peak), 0.01 * peak.retention_min)
+            for other in channel.peaks if channel else ():
+                same = (
+                    other.name == peak.name
+                    if peak.name
+                    else abs(other.retention_min - peak.retention_min) < reach_min
+                )
+                reference = other.purity.reference if other.purity and same else None
+                if (
+                    other.purity
+                    and reference
+                    and reference.wavelength_nm == _plain(self._bands.wavelength_nm)
+                ):
+                    return result, other.purity, reference
+        return None
+
+    def for_styles(self, peak: Peak) -> styles.PeakSpectra | None:
+        """None without a quiet stretch, from which all three take their thresholds."""
+        time_min, length_min = (
+            self._spectra.time_min,
+            max(3 * width_min(peak), 14 * float(np.median(np.diff(self._spectra.time_min)))),
+        )
+        fitting = [span for span in self._quiet if span[1] - span[0] >= length_min]
+        if not fitting:
+            return None
+        starts = (min(max(peak.retention_min, start), end - length_min) for start, end in fitting)
+        start_min = min(starts, key=lambda start: abs(start + length_min / 2 - peak.retention_min))
+        first = last = self._channel.peaks.index(peak)
+        while first > 0 and self._channel.peaks[first].fused_before:
+            first -= 1
+        while last + 1 < len(self._channel.peaks) and self._channel.peaks[last].fused_after:
+            last += 1
+        times = (
+            peak.start_min,
+            peak.retention_min,
+            peak.end_min,
+            self._channel.peaks[first].start_min,
+            self._channel.peaks[last].end_min,
+            start_min,
+            start_min + length_min,
+        )
+        rows = np.rint(np.interp(times, time_min, np.arange(time_min.size))).astype(int).tolist()
+        standard = self._standard_for(peak)
+        waters = standard[1].waters if standard else None
+        return styles.PeakSpectra(
+            time_min=time_min,
+            wavelength_nm=self.wavelength_nm,
+            absorbance_mau=self._spectra.absorbance_mau[:, self._columns],
+            start=rows[0],
+            apex=rows[1],
+            end=rows[2],
+            baseline=(rows[3], rows[4]),
+            noise=slice(rows[5], rows[6] + 1),
+            standard_angle_degrees=waters.purity_angle if waters else None,
+        )
+
+    def _with_styles(self, peak: Peak, found: Purity) -> Purity:
+        if (data := self.for_styles(peak)) is None:
+            return found
+        agilent = styles.agilent(data, self._settings.agilent)
+        waters = styles.waters(data, self._settings.waters)
+        shimadzu = styles.shimadzu(data, self._settings.shimadzu)
+        return replace(
+            found,
+            noise_min=(float(data.time_min[data.noise.start]), float(data.time_min[data.noise.stop - 1])),
+            agilent=agilent[0] if agilent else None,
+            waters=waters[0] if waters else None,
+            shimadzu=shimadzu[0] if shimadzu else None,
+        )
+
+    def _test(self, peak: Peak) -> Purity:
+        time_min, width = self._spectra.time_min, width_min(peak)
+        base_min = peak.width_5_percent_min or 2.1 * width
+        count = int(np.ptp(time_min.searchsorted(peak.retention_min + np.array([-0.5, 0.5]) * base_min)))
+        row = min(int(time_min.searchsorted(peak.retention_min)), time_min.size - 1)
+        apex_mau = self._spectra.absorbance_mau[row, self._columns]
+        advice = (
+            *conditions.of_rate(count, base_min),
+            *conditions.of_height(peak.height, self.wavelength_nm, apex_mau),
+            *conditions.of_wavelengths(self.wavelength_nm),
+        )
+        found = Purity(
+            verdict="inconclusive",
+            reason=f"it has {count} spectra, and {FEWEST_SPECTRA} are needed",
+            advice=advice,
+        )
+        if count < FEWEST_SPECTRA / 2:
+            return found
+        found = self._with_styles(peak, found)
+        overlapping, near = surroundings.neighbours(peak, self._channel, self._trace)
+        if overlapping:
+            names = tuple(map(label, overlapping))
+            part = "Improve the separation, or set this peak's start_min and end_min by hand."
+            return replace(
+                found, reason=f"it overlaps {' and '.join(names)}", overlap=names, advice=(part, *advice)
+            )
+        if peak.truncated:
+            return replace(found, reason="the run starts or ends inside it")
+        window = cut(self._bands, self._span(peak, near), peak.retention_min, width, self._quiet)
+        if not window.has_noise and self._blank:
+            clean = free_stretches(
+                self._blank.time_min, [(p.start_min, p.end_min) for p in self._blank_peaks]
+            )
+            window = replace(
+                window, quiet=cut(self._blank, self._span(peak, near), peak.retention_min, width, clean).quiet
+            )
+        if not window.has_noise:
+            mend = (
+                "Run a blank first, or make the run longer."
+                if not self._settings.noise_min
+                else "Move noise_min to where no peak shows."
+            )
+            return replace(found, reason="there is no quiet baseline for the noise", advice=(mend, *advice))
+        model = as_pure(window) if window.time_min.size >= 12 else None
+        if model is None:
+            return replace(found, reason="too few of its spectra stand above the baseline")
+        return self._search(peak, window, model, near, found, enough=count >= FEWEST_SPECTRA)
+
+    def _search(
+        self, peak: Peak, window: Window, model: Model, near: list[Peak], found: Purity, *, enough: bool
+    ) -> Purity:
+        own = Reference(wavelength_nm=_plain(window.wavelength_nm), spectrum=_plain(model.spectrum))
+        if self._role == "standard":
+            added = tuple((_plain(shape), _plain(spectrum)) for shape, spectrum in left_over(window, model))
+            own = replace(own, sigmas=_plain(model.sigmas), added=added)
+        found, helper = replace(found, reference=own), None
+        if standard := self._standard_for(peak):
+            result, theirs, reference = standard
+            match = match_factor(model.spectrum, np.array(reference.spectrum))
+            found = replace(found, standard=result.label, match_factor=match)
+            # A much weaker standard shows its noise, and not what the detector does to this peak.
+            alike = 0.5 < max(reference.spectrum) / model.spectrum.max() < 2
+            helper = reference if theirs.verdict == "pure" and match > 990 and alike else None
+        # The narrower range: wavelengths at which the detector has left its linear range are not used.
+        use = window.absorbance_mau.max(axis=0) <= LINEAR_MAU
+        if use.sum() < 4 or model.spectrum[use].max() < 0.02 * model.spectrum.max():
+            return replace(found, reason=f"it is above {LINEAR_MAU:.0f} mAU wherever it absorbs")
+        beside = [self._bands.of_peak(p.start_min, p.retention_min, p.end_min) for p in near]
+        finding = search(window, model, use, neighbours=beside, standard=helper)
+        if finding.score > 1 and self._blank and (less := self._less_blank(window)):
+            again = search(less[0], less[1], use, neighbours=beside, standard=helper)
+            if again.score < finding.score:
+                finding, found = again, replace(found, blank_subtracted=True)
+        found = replace(
+            found,
+            score=finding.score,
+            scores=tuple(zip(_plain(finding.times_min), _plain(finding.scores), strict=True)),
+            detection_limit_percent=float(f"{finding.limit_percent:.2g}"),
+        )
+        return self._verdict(peak, finding, found, enough=enough)
+
+    def _less_blank(self, window: Window) -> tuple[Window, Model] | None:
+        blank = self._blank
+        if (
+            blank is None
+            or not blank.time_min[0] <= window.time_min[0] < window.time_min[-1] <= blank.time_min[-1]
+        ):
+            return None
+        background = np.array(
+            [np.interp(window.time_min, blank.time_min, band) for band in blank.absorbance_mau.T]
+        ).T
+        less = replace(
+            window, absorbance_mau=window.absorbance_mau - background, quiet=window.quiet * np.sqrt(2)
+        )
+        return (less, model) if (model := as_pure(less)) else None
+
+    def _verdict(self, peak: Peak, finding: Finding, found: Purity, *, enough: bool) -> Purity:
+        criterion = self._settings.criterion
+        vendor = None if criterion == "eluwatch" else getattr(found, criterion)
+        if criterion != "eluwatch" and vendor is None:
+            return replace(found, reason=f"the {criterion.title()}-style figures cannot be computed")
+        saturated = peak.clipped or peak.height > SATURATED_MAU
+        seen = finding.score > (1 if enough and not saturated else _PLAIN)
+        if seen and (vendor is None or vendor.verdict == "impure"):
+            impurity = Impurity(
+                retention_min=float(finding.times_min[finding.scores.argmax()]),
+                percent=float(f"{100 * finding.impurity.max() / peak.height:.2g}"),
+                wavelength_nm=_plain(finding.wavelength_nm),
+                spectrum_mau=_plain(finding.impurity),
+            )
+            reason = (
+                f"a second compound lies at {impurity.retention_min:.2f} min, with "
+                f"roughly {impurity.percent:g} % of its height"
+            )
+            check = (
+                ()
+                if found.standard
+                else (
+                    "Run the reference standard under the same conditions, to see whether it shows the same.",
+                )
+            )
+            return replace(
+                found, verdict="impure", reason=reason, impurity=impurity, advice=(*check, *found.advice)
+            )
+        if not enough:
+            return found
+        if saturated:
+            return replace(found, reason=f"the detector is saturated, at {peak.height:.0f} mAU")
+        if vendor and vendor.verdict == "impure":
+            if peak.height > LINEAR_MAU:
+                return replace(
+                    found,
+                    reason=(
+                        f"it fails above {LINEAR_MAU:.0f} mAU, where that may be false. {vendor.summary}"
+                    ).rstrip("."),
+                )
+            return replace(found, verdict="impure", reason=vendor.summary.rstrip("."))
+        if finding.limit_percent > self._settings.detection_limit_percent:
+            return replace(
+                found, reason=f"the noise could hide an impurity of {found.detection_limit_percent:g} %"
+            )
+        reason = f"no impurity was detected, and one of {found.detection_limit_percent:g} % would have been"
+        return replace(found, verdict="pure", reason=vendor.summary.rstrip(".") if vendor else reason)
