@@ -47,12 +47,14 @@ def checks(case: Case) -> Iterator[Check]:
         advice = " ".join(purity.advice[:3])
         if purity.verdict == "impure":
             advice = f"Do not rely on its area until you know what lies under it. {advice}".strip()
+        disputed = purity.verdict == "pure" and (purity.score or 0) > 1
+        doubt = " But eluwatch's own test finds a second compound under it." * disputed
         yield Check(
             id=f"purity:{name}",
             value=purity.score,
             limit="<= 1" if purity.criterion == "eluwatch" else None,
-            verdict=_VERDICTS[purity.verdict],
-            message=f"{subject} {state[purity.verdict]}: {purity.reason}.",
+            verdict="warn" if disputed else _VERDICTS[purity.verdict],
+            message=f"{subject} {state[purity.verdict]}: {purity.reason}.{doubt}",
             advice="" if purity.verdict == "pure" else advice,
             kind="purity",
             raises_alert=purity.verdict == "impure",

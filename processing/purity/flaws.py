@@ -133,7 +133,7 @@ def noise(quiet: Floats, count: int) -> Floats:
     )
     together = slow.T @ slow
     independent = together.trace() ** 2 / (together**2).sum() if together.trace() > 1e-100 else 1.0
-    return np.asarray(found * (1 + 2.5 / np.sqrt(independent)) ** 2)
+    return np.asarray(found * (1 + 3 / np.sqrt(independent)) ** 2)
 
 
 def bubble(data: Floats, model: Model, spectrum: Floats) -> list[Floats]:

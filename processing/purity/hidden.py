@@ -76,7 +76,7 @@ def search(
     neighbours: Sequence[Floats] = (),
     standard: Reference | None = None,
 ) -> Finding:
-    """`use` picks the bands. `neighbours` are the spectra of visible peaks whose feet reach into the window."""
+    """`use` picks the bands. `neighbours` are the spectra of visible peaks that reach into the window."""
     nm, s, recorded = window.wavelength_nm, model.spectrum[use], window.absorbance_mau[:, use]
     # What looks like the main spectrum says nothing, since the profile was taken from it.
     apart = _beside(s, *(each[use] for each in neighbours), *flaws.bubble(recorded, model, s))

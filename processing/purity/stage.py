@@ -8,15 +8,16 @@ import numpy as np
 from eluwatch.config import Method
 from eluwatch.config.purity import PuritySettings
 from eluwatch.processing.history import History
-from eluwatch.processing.injection import Floats, Spectra, Trace
+from eluwatch.processing.injection import Spectra, Trace
 from eluwatch.processing.naming import MAX_PLOT
 from eluwatch.processing.peaks.noise import free_stretches
 from eluwatch.processing.purity import conditions, styles, surroundings
-from eluwatch.processing.purity.conditions import FEWEST_SPECTRA, LINEAR_MAU, SATURATED_MAU
+from eluwatch.processing.purity.conditions import FEWEST_SPECTRA, LINEAR_MAU
 from eluwatch.processing.purity.flaws import Model, as_pure, left_over
-from eluwatch.processing.purity.hidden import Finding, search
-from eluwatch.processing.purity.records import Impurity, Purity, Reference
+from eluwatch.processing.purity.hidden import search
+from eluwatch.processing.purity.records import Purity, Reference
 from eluwatch.processing.purity.surroundings import label, match_factor, width_min
+from eluwatch.processing.purity.verdict import decide, rounded
 from eluwatch.processing.purity.window import AFTER, BEFORE, Bands, Span, Window, cut, in_bands
 from eluwatch.processing.result import Channel, Peak, Result
 
@@ -24,8 +25,8 @@ _FEWEST_WAVELENGTHS = 8
 _MOST_TESTED = 10
 _SMALLEST = 0.01
 """Of the main peak. An unnamed peak below this is an impurity itself, and nobody asks whether it is pure."""
-_PLAIN = 4.0
-"""A score that no lack of spectra accounts for."""
+_SMALLEST_MAU = 4.0
+"""A gradient leaves bumps of this size everywhere."""
 
 
 def add_purity(result: Result, spectra: Spectra, trace: Trace, method: Method, history: History) -> Result:
@@ -36,10 +37,6 @@ def add_purity(result: Result, spectra: Spectra, trace: Trace, method: Method, h
         channel, peaks=tuple(replace(peak, purity=run.purity_of(peak)) for peak in channel.peaks)
     )
     return replace(result, channels=tuple(tested if each is channel else each for each in result.channels))
-
-
-def _plain(values: Floats) -> tuple[float, ...]:
-    return tuple(values.round(4).tolist())
 
 
 class SpectralRun:
@@ -66,7 +63,9 @@ class SpectralRun:
         blank = next((r.channel(MAX_PLOT) for r in reversed(history.sequence) if r.role == "blank"), None)
         self._blank_peaks = blank.peaks if blank and result.role != "blank" else ()
         compounds = [peak for peak in channel.peaks if peak.height > 0 and not self._system(peak)]
-        self._largest = sorted(compounds, key=lambda peak: -peak.height)[:_MOST_TESTED]
+        self._largest = sorted(
+            (peak for peak in compounds if peak.height >= _SMALLEST_MAU), key=lambda peak: -peak.height
+        )[:_MOST_TESTED]
 
     def _system(self, peak: Peak) -> str | None:
         unretained = next((named for named in self._method.peaks if named.unretained), None)
@@ -109,9 +108,11 @@ class SpectralRun:
             found = self._test(peak)
         return replace(found, main=is_main, criterion=self._settings.criterion)
 
+    def _by_hand(self, peak: Peak) -> bool:
+        return any(named.name == peak.name and named.start_min is not None for named in self._method.peaks)
+
     def _span(self, peak: Peak, near: list[Peak]) -> Span:
-        named = next((each for each in self._method.peaks if each.name == peak.name), None)
-        if named and named.start_min is not None:
+        if self._by_hand(peak):
             return peak.start_min, peak.end_min
         at_min, width = peak.retention_min, width_min(peak)
         # A neighbour's foot can be allowed for, but its top would be taken for the baseline.
@@ -133,7 +134,7 @@ class SpectralRun:
                 if (
                     other.purity
                     and reference
-                    and reference.wavelength_nm == _plain(self._bands.wavelength_nm)
+                    and reference.wavelength_nm == rounded(self._bands.wavelength_nm)
                 ):
                     return result, other.purity, reference
         return None
@@ -212,7 +213,9 @@ class SpectralRun:
             return found
         found = self._with_styles(peak, found)
         overlapping, near = surroundings.neighbours(peak, self._channel, self._trace)
-        if overlapping:
+        if self._by_hand(peak):  # The analyst has said which stretch is this peak's.
+            found, near = replace(found, overlap=tuple(map(label, overlapping))), near + overlapping
+        elif overlapping:
             names = tuple(map(label, overlapping))
             part = "Improve the separation, or set this peak's start_min and end_min by hand."
             return replace(
@@ -243,10 +246,10 @@ class SpectralRun:
     def _search(
         self, peak: Peak, window: Window, model: Model, near: list[Peak], found: Purity, *, enough: bool
     ) -> Purity:
-        own = Reference(wavelength_nm=_plain(window.wavelength_nm), spectrum=_plain(model.spectrum))
+        own = Reference(wavelength_nm=rounded(window.wavelength_nm), spectrum=rounded(model.spectrum))
         if self._role == "standard":
-            added = tuple((_plain(shape), _plain(spectrum)) for shape, spectrum in left_over(window, model))
-            own = replace(own, sigmas=_plain(model.sigmas), added=added)
+            added = tuple((rounded(shape), rounded(spectrum)) for shape, spectrum in left_over(window, model))
+            own = replace(own, sigmas=rounded(model.sigmas), added=added)
         found, helper = replace(found, reference=own), None
         if standard := self._standard_for(peak):
             result, theirs, reference = standard
@@ -268,10 +271,10 @@ class SpectralRun:
         found = replace(
             found,
             score=finding.score,
-            scores=tuple(zip(_plain(finding.times_min), _plain(finding.scores), strict=True)),
+            scores=tuple(zip(rounded(finding.times_min), rounded(finding.scores), strict=True)),
             detection_limit_percent=float(f"{finding.limit_percent:.2g}"),
         )
-        return self._verdict(peak, finding, found, enough=enough)
+        return decide(peak, finding, found, self._settings, enough=enough)
 
     def _less_blank(self, window: Window) -> tuple[Window, Model] | None:
         blank = self._blank
@@ -287,51 +290,3 @@ class SpectralRun:
             window, absorbance_mau=window.absorbance_mau - background, quiet=window.quiet * np.sqrt(2)
         )
         return (less, model) if (model := as_pure(less)) else None
-
-    def _verdict(self, peak: Peak, finding: Finding, found: Purity, *, enough: bool) -> Purity:
-        criterion = self._settings.criterion
-        vendor = None if criterion == "eluwatch" else getattr(found, criterion)
-        if criterion != "eluwatch" and vendor is None:
-            return replace(found, reason=f"the {criterion.title()}-style figures cannot be computed")
-        saturated = peak.clipped or peak.height > SATURATED_MAU
-        seen = finding.score > (1 if enough and not saturated else _PLAIN)
-        if seen and (vendor is None or vendor.verdict == "impure"):
-            impurity = Impurity(
-                retention_min=float(finding.times_min[finding.scores.argmax()]),
-                percent=float(f"{100 * finding.impurity.max() / peak.height:.2g}"),
-                wavelength_nm=_plain(finding.wavelength_nm),
-                spectrum_mau=_plain(finding.impurity),
-            )
-            reason = (
-                f"a second compound lies at {impurity.retention_min:.2f} min, with "
-                f"roughly {impurity.percent:g} % of its height"
-            )
-            check = (
-                ()
-                if found.standard
-                else (
-                    "Run the reference standard under the same conditions, to see whether it shows the same.",
-                )
-            )
-            return replace(
-                found, verdict="impure", reason=reason, impurity=impurity, advice=(*check, *found.advice)
-            )
-        if not enough:
-            return found
-        if saturated:
-            return replace(found, reason=f"the detector is saturated, at {peak.height:.0f} mAU")
-        if vendor and vendor.verdict == "impure":
-            if peak.height > LINEAR_MAU:
-                return replace(
-                    found,
-                    reason=(
-                        f"it fails above {LINEAR_MAU:.0f} mAU, where that may be false. {vendor.summary}"
-                    ).rstrip("."),
-                )
-            return replace(found, verdict="impure", reason=vendor.summary.rstrip("."))
-        if finding.limit_percent > self._settings.detection_limit_percent:
-            return replace(
-                found, reason=f"the noise could hide an impurity of {found.detection_limit_percent:g} %"
-            )
-        reason = f"no impurity was detected, and one of {found.detection_limit_percent:g} % would have been"
-        return replace(found, verdict="pure", reason=vendor.summary.rstrip(".") if vendor else reason)

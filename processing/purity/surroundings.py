@@ -69,7 +69,7 @@ def neighbours(peak: Peak, channel: Channel, trace: Trace) -> tuple[list[Peak], 
         floor = min(peak.baseline_start, peak.baseline_end)
         valley = float(trace.values[first : last + 1].min()) - floor
         fused = peak.fused_after if other.retention_min > peak.retention_min else peak.fused_before
-        if (apart < 2 and other.height >= 0.005 * peak.height) or (fused and valley > 0.05 * peak.height):
+        if apart < 2 or (fused and valley > 0.05 * peak.height):
             overlapping.append(other)
         else:
             near.append(other)

@@ -37,7 +37,8 @@ def test_every_example_loads_and_does_what_the_page_says(examples):
 
 def test_every_key_is_on_the_page():
     keys = {*keys_of(Station), *keys_of(Method), "extends"} - {"inherited"}
-    assert keys - set(re.findall(r"`\[*(\w+)\]*`", PAGE)) == set()
+    styles = (Path(__file__).parents[2] / "docs" / "purity-styles.md").read_text(encoding="utf-8")
+    assert keys - set(re.findall(r"`\[*(\w+)\]*`", PAGE + styles)) == set()
 
 
 def test_the_message_on_the_page_is_a_real_one(tmp_path, monkeypatch):

@@ -74,3 +74,11 @@ def test_before_the_first_run_there_are_no_records_and_nothing_is_created(tmp_pa
     assert eluwatch("history", "--config", tmp_path / "station.toml", "--json").json == {"injections": []}
     assert eluwatch("alerts", "--config", tmp_path / "station.toml", "--json").json == {"alerts": []}
     assert [path.name for path in tmp_path.iterdir()] == ["station.toml"]
+
+
+def test_the_demo_catches_the_hidden_impurity_and_the_batch_out_of_specification(played):
+    _, station, _ = played
+    alerts = eluwatch("alerts", "--config", station, "--json").json["alerts"]
+    others = [(alert["instrument"], alert["kind"]) for alert in alerts if alert["instrument"] != "HPLC-1"]
+    assert others == [("SEC-1", "mass"), ("DAD-1", "purity")]
+    assert "3 peaks: 2 pure, 1 impure." in eluwatch("purity", "--config", station).words
