@@ -50,7 +50,7 @@ def print_explanation(console: Console, peak: Peak, purity: Purity) -> None:
     title = plain(f"{peak.name or 'The peak'} at {peak.retention_min:.3f} min: ", "bold")
     console.print(Text.assemble(title, _verdict(purity), plain(f", since {purity.reason}.")))
     rows = []
-    if purity.score is not None:
+    if purity.score is not None and purity.detection_limit_percent is not None:
         helped = " The blank's spectra were taken off." * purity.blank_subtracted
         rows.append(
             (

@@ -16,6 +16,7 @@ from eluwatch.processing.purity.surroundings import match_factor, width_min
 from eluwatch.processing.result import Peak, Result
 
 _VERDICTS: dict[PurityVerdict, Verdict] = {"pure": "pass", "impure": "fail", "inconclusive": "inconclusive"}
+_NOTABLE_MAU = 50.0
 _HALVED = Limit.parse("48.5 to 51.5")
 
 
@@ -40,6 +41,7 @@ def checks(case: Case) -> Iterator[Check]:
         yield not_judged(
             "purity", "Peak purity", None, reason, advice="Export the diode array's spectra.", kind="purity"
         )
+    yield from _put_aside(case, judged)
     for peak, purity in judged:
         name = peak.name or "main peak"
         subject = peak.name or f"The main peak at {peak.retention_min:.2f} min"
@@ -62,6 +64,25 @@ def checks(case: Case) -> Iterator[Check]:
         )
         yield from _identity(case, peak, purity, subject)
         yield from _dilution(case, peak, purity, subject)
+
+
+def _put_aside(case: Case, judged: list[tuple[Peak, Purity]]) -> Iterator[Check]:
+    """The main peak is a guess. It must not hide that a larger one was taken for the solvent's."""
+    channel = case.measured.channel(MAX_PLOT)
+    if channel is None or not channel.peaks or case.method.peaks or case.measured.role == "blank":
+        return
+    tallest = max(channel.peaks, key=lambda peak: peak.height)
+    if tallest.purity and not tallest.purity.main and tallest.height >= _NOTABLE_MAU:
+        yield Check(
+            id="purity:tallest peak",
+            verdict="warn" if judged else "inconclusive",
+            message=(
+                f"The tallest peak, at {tallest.retention_min:.2f} min, is "
+                f"not tested: {tallest.purity.reason}."
+            ),
+            advice="Name the peaks that matter in the method, and those are tested.",
+            kind="purity",
+        )
 
 
 def _identity(case: Case, peak: Peak, purity: Purity, subject: str) -> Iterator[Check]:

@@ -71,15 +71,18 @@ def of_standard(model: Model, standard: Reference) -> list[tuple[Floats, Floats]
     ]
 
 
-def of_known_spectrum(model: Model, nm: Floats, standard: Reference | None) -> tuple[Floats, Floats]:
+def of_known_spectrum(window: Window, model: Model, standard: Reference | None) -> tuple[Floats, Floats]:
     """Row by row, the shape in time of each flaw and its spectrum at the size allowed."""
-    s, square = model.spectrum, model.profile**2
+    nm, s, square = window.wavelength_nm, model.spectrum, model.profile**2
+    # The diodes are read one after another, which can take the whole interval between two spectra.
+    skew = max(0.04, 4 * window.interval_min / window.base_min * 100 / max(float(np.ptp(nm)), 100.0))
     across, steep = (nm - nm @ s**2 / (s @ s)) / 100, np.gradient(s, nm)
     stray, left = 0.05 * s**2 / 1000, _LEFT_BY_STANDARD if standard else 1.0
     # The eluent changes across the peak: its bands move, unequally, and its refractive index is a lens.
     of_eluent = [0.15 * steep, 0.9 * across * steep, np.full(s.size, 0.002 * np.sqrt(np.mean(s**2)))]
     found = [
-        (model.slope, left * 0.04 * across * s),  # The diodes are read one after another.
+        (model.slope, left * skew * across * s),
+        (model.bend, (skew * across) ** 2 * s),
         *((shape, left * spectrum) for shape in (model.slope, model.lean) for spectrum in of_eluent),
         (square, stray),
         (square, stray * across),

@@ -86,7 +86,7 @@ def search(
     values, vectors = np.linalg.eigh(rest.T @ covariance @ rest)
     weigh = rest @ vectors / np.sqrt(values)
 
-    shapes, spectra = flaws.of_known_spectrum(model, nm, standard)
+    shapes, spectra = flaws.of_known_spectrum(window, model, standard)
     trial = _Trial(shapes @ weigh, spectra[:, use] @ apart)
     shifts_min = RESOLUTIONS * window.base_min
     profiles = np.array([window.moved(model.profile, shift) for shift in shifts_min]) @ weigh
@@ -96,9 +96,10 @@ def search(
 
     per_cent = np.inf
     for towards_nm in (-10, 10):  # A band that has merely moved is the hardest to tell from the flaws.
-        probe = np.interp(nm + towards_nm, nm, model.spectrum)[use] @ apart
+        probe = np.interp(nm + towards_nm, nm, model.spectrum)
+        probe -= model.spectrum * (probe @ model.spectrum) / (model.spectrum @ model.spectrum)
         size = 0.01 * np.linalg.norm(model.spectrum) * np.sin(np.radians(LIMIT_ANGLE_DEGREES))
-        probe *= size / max(np.linalg.norm(probe), 1e-300)
+        probe = probe[use] @ apart * size / (np.linalg.norm(probe) + 1e-300)
         for profile in profiles[np.abs(RESOLUTIONS) == LIMIT_RESOLUTION]:
             per_cent = min(per_cent, float(trial.of(np.outer(profile, probe), profile[None])[0][0]))
 

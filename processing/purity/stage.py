@@ -23,6 +23,7 @@ from eluwatch.processing.result import Channel, Peak, Result
 
 _FEWEST_WAVELENGTHS = 8
 _MOST_TESTED = 10
+_BEYOND_A_FOOT = 6.0
 _SMALLEST = 0.01
 """Of the main peak. An unnamed peak below this is an impurity itself, and nobody asks whether it is pure."""
 _SMALLEST_MAU = 4.0
@@ -262,8 +263,15 @@ class SpectralRun:
         use = window.absorbance_mau.max(axis=0) <= LINEAR_MAU
         if use.sum() < 4 or model.spectrum[use].max() < 0.02 * model.spectrum.max():
             return replace(found, reason=f"it is above {LINEAR_MAU:.0f} mAU wherever it absorbs")
-        beside = [self._bands.of_peak(p.start_min, p.retention_min, p.end_min) for p in near]
+        first_min, last_min = window.time_min[0] - window.width_min, window.time_min[-1] + window.width_min
+        touching = [each for each in near if each.start_min <= last_min and each.end_min >= first_min]
+        beside = [self._bands.of_peak(p.start_min, p.retention_min, p.end_min) for p in touching]
         finding = search(window, model, use, neighbours=beside, standard=helper)
+        # Allowing for a neighbour hides all that has its spectrum. Beside a low foot, more than that is seen.
+        if beside and all(surroundings.valley(peak, p, self._trace) < 0.02 * peak.height for p in touching):
+            unaided = search(window, model, use, standard=helper)
+            if unaided.score > max(finding.score, _BEYOND_A_FOOT):
+                finding, beside = unaided, []
         if finding.score > 1 and self._blank and (less := self._less_blank(window)):
             again = search(less[0], less[1], use, neighbours=beside, standard=helper)
             if again.score < finding.score:

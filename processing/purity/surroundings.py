@@ -22,7 +22,10 @@ def label(peak: Peak) -> str:
 
 def is_hump(peak: Peak, channel: Channel) -> bool:
     """So low and broad that it is baseline to a peak that sits on it."""
-    return abs(peak.height) < _SMALL_MAU and width_min(peak) > 0.05 * (channel.end_min - channel.start_min)
+    broad = width_min(peak) > 0.03 * (channel.end_min - channel.start_min)
+    return (
+        abs(peak.height) < _SMALL_MAU and broad and 5.54 * (peak.retention_min / width_min(peak)) ** 2 < 500
+    )
 
 
 def of_the_system(
@@ -34,22 +37,27 @@ def of_the_system(
         return "the blank has it too"
     distinct = [p for p in channel.peaks if abs(p.height) >= 0.02 * peak.height]
     first_min = distinct[0].retention_min
-    # A front is the first thing in the run, and seldom one clean peak.
+    # A front is the first thing in the run, seldom one clean peak, and what is retained comes well after it.
     early = [p for p in distinct if p.retention_min <= 1.5 * first_min]
-    ragged = len(early) > 1 or (peak.plates or 0) < 500
-    later = any(p.height >= 20 for p in channel.peaks if p.retention_min > 1.5 * first_min)
-    is_first = peak in early and first_min < 0.15 * channel.end_min
-    if (
-        at_min < 1.2 * hold_up_min
-        if hold_up_min
-        else is_first and (peak.height < _SMALL_MAU or (ragged and later))
-    ):
+    ragged = len(early) > 1 and min(abs(p.height) for p in early) > 0.1 * peak.height
+    later = [p.height for p in channel.peaks if p.retention_min > 2.5 * first_min and p.height >= 20]
+    outdone = bool(later) and (len(early) > 1 or max(later) >= min(0.1 * peak.height, 50))
+    is_front = (
+        peak in early
+        and first_min < 0.15 * channel.end_min
+        and (peak.height < _SMALL_MAU or ragged or outdone)
+    )
+    if at_min < 1.2 * hold_up_min if hold_up_min else is_front:
         return "it lies in the solvent front"
-    narrowest_min = min(width_min(p) for p in distinct)
-    broad = width_min(peak) > max(0.03 * run_min, 4 * narrowest_min) or width_min(peak) > 0.1 * run_min
-    if peak.height < _SMALL_MAU and (broad or at_min > channel.end_min - 0.1 * run_min):
+    if is_hump(peak, channel) or (peak.height < _SMALL_MAU and at_min > channel.end_min - 0.1 * run_min):
         return "it looks like a hump of the gradient"
     return None
+
+
+def valley(peak: Peak, other: Peak, trace: Trace) -> float:
+    """The height of the lowest point between the two."""
+    first, last = trace.time_min.searchsorted(sorted((peak.retention_min, other.retention_min)))
+    return max(float(trace.values[first : last + 1].min()) - min(peak.baseline_start, peak.baseline_end), 0.0)
 
 
 def neighbours(peak: Peak, channel: Channel, trace: Trace) -> tuple[list[Peak], list[Peak]]:
@@ -65,11 +73,8 @@ def neighbours(peak: Peak, channel: Channel, trace: Trace) -> tuple[list[Peak], 
             continue
         if is_hump(other, channel) and width_min(other) > 6 * width_min(peak):
             continue
-        first, last = trace.time_min.searchsorted(sorted((peak.retention_min, other.retention_min)))
-        floor = min(peak.baseline_start, peak.baseline_end)
-        valley = float(trace.values[first : last + 1].min()) - floor
         fused = peak.fused_after if other.retention_min > peak.retention_min else peak.fused_before
-        if apart < 2 or (fused and valley > 0.05 * peak.height):
+        if apart < 2 or (fused and valley(peak, other, trace) > 0.05 * peak.height):
             overlapping.append(other)
         else:
             near.append(other)

@@ -50,7 +50,9 @@ def decide(peak: Peak, finding: Finding, found: Purity, settings: PuritySettings
     if not enough:
         return found
     if saturated:
-        return replace(found, reason=f"the detector is saturated, at {peak.height:.0f} mAU")
+        return replace(
+            found, detection_limit_percent=None, reason=f"the detector is saturated, at {peak.height:.0f} mAU"
+        )
     if vendor and vendor.verdict == "impure":
         if peak.height > LINEAR_MAU:
             return replace(
@@ -64,5 +66,5 @@ def decide(peak: Peak, finding: Finding, found: Purity, settings: PuritySettings
         return replace(
             found, reason=f"the noise could hide an impurity of {found.detection_limit_percent:g} %"
         )
-    reason = f"no impurity was detected, and one of {found.detection_limit_percent:g} % would have been"
+    reason = f"no impurity was detected, down to about {found.detection_limit_percent:g} %"
     return replace(found, verdict="pure", reason=vendor.summary.rstrip(".") if vendor else reason)

@@ -50,6 +50,8 @@ class Window:
     """As recorded, background and all."""
     apex_min: float
     width_min: float
+    interval_min: float
+    """Between two spectra as they were recorded."""
     quiet: Floats
     """Stretches of baseline of the same length, shape (stretches, times, bands). They may be shorter."""
 
@@ -87,5 +89,6 @@ def cut(bands: Bands, span: Span, apex_min: float, width_min: float, free: Seque
         _grouped(bands.absorbance_mau[first:last], size),
         apex_min,
         width_min,
+        (span[1] - span[0]) / max(last - first, 1),
         np.array(quiet).reshape(len(quiet), length // size, bands.wavelength_nm.size),
     )

@@ -173,3 +173,43 @@ def test_the_command_explains_a_run_and_sums_up_a_study(tmp_path):
     assert float(study.partition("Acid 2 h 2.30 min ")[2].split()[0]) == pytest.approx(80, abs=1.5)
     peaks = eluwatch("check", tmp_path / "2.txt", "--json").json["injections"][0]["channels"][-1]["peaks"]
     assert all({"verdict", "detection_limit_percent"} <= set(peak["purity"]) for peak in peaks)
+
+
+def made(*compounds, run_min=10.0, skew_rows=0.0):
+    """Gaussians of (retention_min, height_mau, band_nm[, sigma_min]), by plain arithmetic."""
+    time_min, nm = np.arange(0, run_min, 1 / 300), np.arange(210.0, 401, 2)
+    read_min = time_min[:, None] + skew_rows / 300 * (nm - 210) / 190
+    values = np.random.default_rng(0).normal(0, 0.03, read_min.shape)
+    for at_min, height, band_nm, sigma_min in ((*each, 0.02)[:4] for each in compounds):
+        band = np.exp(-(((nm - band_nm) / 18) ** 2) / 2) + 0.5 * np.exp((210 - nm) / 15)
+        values += height * np.exp(-(((read_min - at_min) / sigma_min) ** 2) / 2) * band
+    return Spectra(time_min, nm, values)
+
+
+@pytest.mark.parametrize(
+    "compounds",
+    [
+        [(3.0, 500, 250), (3.04, 50, 290), (3.2, 10, 290)],
+        [(0.6, 1500, 215), (3.0, 400, 250), (3.04, 20, 290)],
+        [(6.0, 90, 250, 0.15), (6.3, 5, 290, 0.15)],
+    ],
+    ids=[
+        "beside a neighbour of the same spectrum",
+        "after a taller solvent front",
+        "under a low, broad peak",
+    ],
+)
+def test_an_impurity_raises_its_alert(bench, compounds):
+    assert check_of(inject(bench(""), "Batch", made(*compounds)), "purity:main peak").raises_alert
+
+
+def test_a_run_with_only_a_solvent_front_is_not_judged_and_says_so(bench):
+    result = inject(bench(""), "Batch", made((0.6, 900, 215), (0.63, 300, 240), (0.75, 400, 220)))
+    assert (result.verdict, "solvent front" in check_of(result, "purity:tallest peak").message) == (
+        "inconclusive",
+        True,
+    )
+
+
+def test_diodes_that_take_a_whole_interval_to_read_are_no_impurity(bench):
+    assert inject(bench(""), "Batch", made((3.0, 500, 250, 0.012), skew_rows=1)).verdict == "pass"
