@@ -270,7 +270,10 @@ class SpectralRun:
         # Allowing for a neighbour hides all that has its spectrum. Beside a low foot, more than that is seen.
         if beside and all(surroundings.valley(peak, p, self._trace) < 0.02 * peak.height for p in touching):
             unaided = search(window, model, use, standard=helper)
-            if unaided.score > max(finding.score, _BEYOND_A_FOOT):
+            at_min = unaided.times_min[unaided.scores.argmax()]
+            is_inside = abs(at_min - peak.retention_min) <= 0.61 * window.base_min
+            tallest_percent = 100 * max(each.height for each in touching) / peak.height
+            if is_inside and unaided.score > max(finding.score, _BEYOND_A_FOOT + tallest_percent):
                 finding, beside = unaided, []
         if finding.score > 1 and self._blank and (less := self._less_blank(window)):
             again = search(less[0], less[1], use, neighbours=beside, standard=helper)
