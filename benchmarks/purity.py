@@ -165,7 +165,7 @@ def table(called, unspiked, tests):
 def detection(standards, unspiked, python, *, everything):
     print("2. One real standard under another, on both sides, with no reference standard: found/tried")
     print("  [n]: n of them cannot be found, since the test calls their main peak impure with nothing added")
-    subset, met = mocca2_subset(), True
+    subset, met, pooled = mocca2_subset(), True, {target: [] for target in TARGETS}
     for group, pairs in GROUPS.items():
         print(f"{group}; spectral angles from {RANGE_NM[0]:g} to {RANGE_NM[1]:g} nm:")
         called = {}
@@ -202,10 +202,13 @@ def detection(standards, unspiked, python, *, everything):
             hits = [hit for spike, hit in found.items() if (spike.percent, spike.resolution) == target]
             enough = np.mean(hits) >= 0.9
             met &= enough
+            pooled[target] += hits
             print(
                 "  eluwatch at {:g} %, {:g}:".format(*target),
                 f"{share(hits)}; target 90 %, {outcome(enough)}",
             )
+    for (percent, resolution), hits in pooled.items():
+        print(f"All pairs together, eluwatch at {percent:g} %, {resolution:g}: {share(hits)}")
     return met
 
 
