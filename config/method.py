@@ -6,6 +6,7 @@ from typing import Annotated, Literal, get_args
 
 from pydantic import Field
 
+from eluwatch.config.drift import DriftSettings
 from eluwatch.config.patterns import Claim, most_specific
 from eluwatch.config.purity import PuritySettings
 from eluwatch.config.sec import CurveModel, Sec, Standard
@@ -129,6 +130,7 @@ class Method(Section):
     temperature: Temperature | None = None
     sec: Sec | None = None
     purity: PuritySettings | None = None
+    drift: DriftSettings | None = None
 
     def role_of(self, sample: str) -> Role | None:
         """The role of the most specific pattern that matches; a level's pattern is a standard's."""

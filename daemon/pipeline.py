@@ -8,6 +8,8 @@ from eluwatch.config import Method
 from eluwatch.daemon import alerting
 from eluwatch.daemon.alert import Alert
 from eluwatch.processing import History, Injection, Result, check
+from eluwatch.processing.drift.state import DriftState, Event
+from eluwatch.processing.drift.tracker import ready_for, track
 from eluwatch.processing.sec.choice import is_due
 from eluwatch.processing.sec.records import Calibration
 
@@ -25,6 +27,8 @@ class Outcome:
     updated: tuple[Alert, ...] = ()
     cleared: tuple[Alert, ...] = ()
     injection: Injection | None = None
+    drift: DriftState | None = None
+    """None when the injection added no point to the trends."""
 
 
 def _now() -> datetime:
@@ -49,6 +53,8 @@ class Pipeline:
         self._blanks: dict[str, Injection] = {}
         self._alerts: dict[str, Alert] = {}
         self.calibrations: tuple[Calibration, ...] = ()
+        self.drift = DriftState()
+        self.events: Sequence[Event] = ()
         self._due: list[str] | None = None
 
     def restore(
@@ -93,10 +99,14 @@ class Pipeline:
 
     def process(self, injection: Injection) -> Outcome:
         history = self._history(injection)
-        result = check(injection, self._method, history)
+        drift = ready_for(self.drift, injection, self._method, self.events)
+        expected = {each.name: each.expected_min for each in (drift or self.drift).tracks if each.named}
+        result = check(injection, self._method, replace(history, expected_min=expected))
+        if drift is not None:
+            drift, result = track(drift, injection, result, self._method)
         same_method = [r for r in history.sequence if r.method_version == result.method_version]
         changes = alerting.follow(self._instrument, result, same_method, self._alerts.values(), self._clock())
-        return Outcome(result, changes.raised, changes.updated, changes.cleared, injection)
+        return Outcome(result, changes.raised, changes.updated, changes.cleared, injection, drift)
 
     def fault(self, key: str, *, source: str, title: str, message: str) -> Outcome:
         """A file or folder is at fault: one `input` alert for as long as `key` stands."""
@@ -124,6 +134,7 @@ class Pipeline:
             self._alerts[alert.id] = alert
             if alert.cleared and not alert.hovering:
                 del self._alerts[alert.id]
+        self.drift = outcome.drift or self.drift
         result = outcome.result
         if result is None:
             return

@@ -46,6 +46,7 @@ class Recorder:
         self._take_up_calibrations()
         self._notifying = True
         """Whether the latest injection was live. What it lets be evaluated is as much news as itself."""
+        self._pipeline.drift = store.drift(instrument.name, instrument.method.name)
         self.last_before_start = store.injection(results[-1][0]) if results else None
 
     def record(
@@ -53,6 +54,7 @@ class Recorder:
     ) -> None:
         """Checks and stores one injection. What `also` writes is committed with it."""
         self._take_up_calibrations()
+        self._pipeline.events = self._store.events(self._instrument.name)
         outcome = self._pipeline.process(injection)
         result, instrument = outcome.result, self._instrument
         assert result is not None
@@ -61,6 +63,8 @@ class Recorder:
             now = datetime.now(UTC)
             id = transaction.add_result(instrument.name, injection, result, instrument.method, sha256, now)
             self._save(transaction, outcome, messages, id)
+            if outcome.drift:
+                transaction.save_drift(instrument.name, outcome.drift)
             also(transaction)
         unmet = [c.id for c in result.checks if c.verdict == result.verdict != "pass" and not c.pending]
         why = f" ({', '.join(unmet)})" if unmet else ""

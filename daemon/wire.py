@@ -11,12 +11,14 @@ from pydantic import TypeAdapter
 
 from eluwatch.daemon.alert import Alert
 from eluwatch.processing import Result
+from eluwatch.processing.drift.state import DriftState
 from eluwatch.processing.sec.records import Calibration
 
 Json = dict[str, Any]
 
 _RESULT = TypeAdapter(Result)
 _CALIBRATION = TypeAdapter(Calibration)
+_DRIFT = TypeAdapter(DriftState)
 _ALERT = TypeAdapter(Alert)
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _INTERNAL_TO_CHECKS = ("raises_alert", "marginal", "any_role", "per_sample")
@@ -93,6 +95,14 @@ def calibration_to_json(calibration: Calibration) -> Json:
 
 def calibration_from_json(document: Mapping[str, Any]) -> Calibration:
     return _CALIBRATION.validate_python(document)
+
+
+def drift_to_json(state: DriftState) -> Json:
+    return _dump(_DRIFT, state, exact)
+
+
+def drift_from_json(document: Mapping[str, Any]) -> DriftState:
+    return _DRIFT.validate_python(document)
 
 
 def _drop_internal(value: object, keys: tuple[str, ...]) -> None:

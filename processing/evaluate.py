@@ -12,6 +12,7 @@ from eluwatch.processing.naming import (
     add_retention_figures,
     add_vendor_peaks,
     choose_channel,
+    followed,
     name_peaks,
     peaks_on,
 )
@@ -62,7 +63,7 @@ def _ghosts(history: History, channel: str) -> list[tuple[float, float]]:
 def _measure(injection: Injection, traces: dict[str, Trace], method: Method, history: History) -> Result:
     role = method.role_of(injection.sample) or injection.declared_role or "sample"
     blanks = signals(history.blank, _range_nm(method)) if history.blank and role != "blank" else {}
-    channels = []
+    channels, naming = [], followed(method, history.expected_min)
     for name, trace in traces.items():
         fixed = [
             (named.start_min, named.end_min)
@@ -74,7 +75,7 @@ def _measure(injection: Injection, traces: dict[str, Trace], method: Method, his
         blank = blanks.get(name)
         if blank and (blank.unit, blank.wavelength_nm) != (trace.unit, trace.wavelength_nm):
             blank = None
-        channel = name_peaks(measure(trace, blank=blank, ghosts=_ghosts(history, name), fixed=fixed), method)
+        channel = name_peaks(measure(trace, blank=blank, ghosts=_ghosts(history, name), fixed=fixed), naming)
         channels.append(add_vendor_peaks(channel, injection.vendor_peaks.get(name, ())))
     # The first standard that showed a named peak has chosen the channel for the sequence.
     chosen = (

@@ -1,6 +1,7 @@
 """What came before an injection, as far as its checks need to know."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from eluwatch.processing.injection import Injection
 from eluwatch.processing.result import Result
@@ -21,6 +22,8 @@ class History:
     """Those acquired after it, when it arrives late or is evaluated again."""
     calibrations: tuple[Calibration, ...] = ()
     """The size-exclusion calibrations, failed ones too, by number."""
+    expected_min: Mapping[str, float] = field(default_factory=dict)
+    """Where the named peaks have been lately, so that they keep their names while they creep."""
 
     @property
     def before(self) -> tuple[Result, ...]:

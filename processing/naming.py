@@ -1,7 +1,7 @@
 """Give measured peaks the method's names, and the figures that follow from knowing which is which."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from eluwatch.config import Method, NamedPeak
@@ -52,6 +52,22 @@ def _assign(names: Sequence[NamedPeak], peaks: Sequence[Peak]) -> dict[int, str]
             row.append(max(options, key=lambda option: option[:2]))
         best = row
     return best[-1][2]
+
+
+def followed(method: Method, expected_min: Mapping[str, float]) -> Method:
+    """The method with each window stretched to where its peak has crept, by a quarter of its time at most."""
+    peaks = []
+    for named in method.peaks:
+        crept_min = expected_min.get(named.name, named.retention_min) - named.retention_min
+        if 0.5 * named.half_window_min < abs(crept_min) < 0.25 * named.retention_min:
+            # The method's own place stays in it, for the day when the cause is mended.
+            window = {
+                "retention_min": named.retention_min + crept_min / 2,
+                "window_min": named.half_window_min + abs(crept_min) / 2,
+            }
+            named = named.model_copy(update=window)
+        peaks.append(named)
+    return method.model_copy(update={"peaks": tuple(peaks)})
 
 
 def name_peaks(channel: Channel, method: Method) -> Channel:

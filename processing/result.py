@@ -1,6 +1,7 @@
 """What checking an injection yields. Plain values only, so that a result survives a trip through JSON."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Literal
 
@@ -116,6 +117,8 @@ class Result:
     checks: tuple[Check, ...] = ()
     response_lines: tuple[ResponseLine, ...] = ()
     sec: SizeExclusion | None = None
+    tracked: Mapping[str, float] = field(default_factory=dict)
+    """The figures that it added to the trends, by `figure:peak@group`."""
     notes: tuple[str, ...] = ()
     """What was assumed in reading the file."""
 

@@ -22,7 +22,7 @@ from sqlalchemy import (
     UniqueConstraint,
 )
 
-REVISION = "0002"
+REVISION = "0003"
 """The latest migration. Knowing it here spares every start the import of Alembic."""
 
 _UNSTORABLE = re.compile("[\0\x1b\ud800-\udfff]")
@@ -227,4 +227,15 @@ calibrations = Table(
     Column("number", Integer, primary_key=True, autoincrement=False),
     Column("recorded", Instant, nullable=False),
     Column("document", JsonText, nullable=False),
+)
+
+events = Table(
+    "events",
+    metadata,
+    Column("instrument", AnyText, primary_key=True),
+    Column("number", Integer, primary_key=True, autoincrement=False),
+    Column("kind", Text, nullable=False),
+    Column("happened", Instant, nullable=False),
+    Column("recorded", Instant, nullable=False),
+    Column("note", AnyText, nullable=False),
 )

@@ -17,6 +17,7 @@ from eluwatch.daemon.store.outbox import Outbox
 from eluwatch.daemon.store.schema import (
     alerts,
     calibrations,
+    events,
     files,
     messages,
     methods,
@@ -30,6 +31,7 @@ from eluwatch.daemon.store.schema import (
 from eluwatch.daemon.store.transaction import Transaction
 from eluwatch.daemon.wire import Json
 from eluwatch.processing import Injection, Result
+from eluwatch.processing.drift.state import DriftState, Event
 from eluwatch.processing.sec.records import Calibration
 
 _T = TypeVar("_T")
@@ -198,6 +200,16 @@ class Store:
         return [
             self._decoded(f"calibration {r.number}", wire.calibration_from_json, r.document) for r in rows
         ]
+
+    def events(self, instrument: str) -> list[Event]:
+        """In the order in which they were logged."""
+        rows = self._rows(select(events).where(events.c.instrument == instrument).order_by(events.c.number))
+        return [Event(number=row.number, kind=row.kind, when=row.happened, note=row.note) for row in rows]
+
+    def drift(self, instrument: str, method: str) -> DriftState:
+        """What has been learned of this instrument under the method of that name."""
+        document = self.state(instrument, f"drift/{method}")
+        return self._decoded("its trends", wire.drift_from_json, document) if document else DriftState()
 
     def method_settings(self, result_id: int) -> Json:
         """Every setting of the method by which a result was judged, defaults included."""

@@ -25,6 +25,7 @@ from eluwatch.daemon import wire
 from eluwatch.daemon.alert import Alert
 from eluwatch.daemon.store import outbox, packing, schema
 from eluwatch.processing import Injection, Result
+from eluwatch.processing.drift.state import DriftState, EventKind
 from eluwatch.processing.sec.records import Calibration
 
 _Values = Mapping[str, object]
@@ -109,6 +110,17 @@ class Transaction:
         row = {"instrument": instrument, "number": calibration.number, "recorded": recorded}
         document = wire.calibration_to_json(calibration)
         self._connection.execute(insert(schema.calibrations), {**row, "document": document})
+
+    def add_event(self, instrument: str, kind: EventKind, when: datetime, note: str, now: datetime) -> int:
+        """Its number."""
+        latest = select(func.max(schema.events.c.number)).where(schema.events.c.instrument == instrument)
+        number = (self._connection.scalar(latest) or 0) + 1
+        row = {"instrument": instrument, "number": number, "kind": kind, "note": note}
+        self._connection.execute(insert(schema.events), {**row, "happened": when, "recorded": now})
+        return number
+
+    def save_drift(self, instrument: str, state: DriftState) -> None:
+        self.set_state(instrument, f"drift/{state.method}", wire.drift_to_json(state))
 
     def save_alert(self, alert: Alert, raised_by: int | None = None) -> None:
         """Add the alert or bring it up to date. `raised_by` is the result that newly raised it."""

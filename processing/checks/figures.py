@@ -112,6 +112,17 @@ def _presence(case: Case, named: NamedPeak) -> Check:
             message += f" The nearest unnamed peak of any size is at {nearest.retention_min:.2f} min."
     else:
         message = f"{named.name} is at {peak.retention_min:.3f} min on {channel.name}."
+        if named.start_min is None and not low <= peak.retention_min <= high:
+            message = f"{message[:-1]}, and has crept out of its window, {window} min."
+            advice = "Find out why, or move retention_min in the method."
+            return Check(
+                id=f"present:{named.name}",
+                value=peak.retention_min,
+                limit=window,
+                verdict="warn",
+                message=message,
+                advice=advice,
+            )
     return Check(
         id=f"present:{named.name}",
         value=peak.retention_min if peak else None,

@@ -11,6 +11,8 @@ from eluwatch.processing.checks.case import Case, judge, not_judged
 from eluwatch.processing.judgement import Check
 
 _ADVICE = "Check the oven door, its set point, and draughts or sunlight on the instrument."
+_STEADY = Limit.parse("<= 0.2")
+"""Ph. Eur. 2.2.39 holds the column to ± 0.1 °C."""
 
 
 def _decimal(value: float) -> Decimal:
@@ -21,6 +23,16 @@ def _decimal(value: float) -> Decimal:
 def checks(case: Case) -> Iterator[Check]:
     settings, trace = case.method.temperature, case.injection.column_temperature
     if settings is None:
+        if case.method.sec and case.method.sec.suitability and trace is not None and trace.values.size > 1:
+            subject, swing_c = (
+                "The swing of the column temperature within the run",
+                float(np.ptp(trace.values)),
+            )
+            check = judge(
+                "temperature_swing", subject, swing_c, _STEADY, unit="°C", advice=_ADVICE,
+                kind="temperature", cause="temperature",
+            )  # fmt: skip
+            yield replace(check, any_role=True, verdict="pass" if check.verdict == "pass" else "warn")
         return
     target_c = settings.target_c if settings.target_c is not None else case.injection.column_set_point_c
     tolerance = _decimal(settings.tolerance_c)

@@ -175,3 +175,30 @@ def comparability(
             f"The time-based curve does not follow a shift in retention.{temperature}",
             advice,
         )
+
+
+def since_last(made: Calibration, last: Calibration | None) -> Iterator[Check]:
+    """How wrong the last calibration had become is what says how often to calibrate."""
+    change = compare.since(made, last) if made.accepted and last and last.standards else None
+    if not change or last is None:
+        return
+    at = max(change, key=lambda mw: abs(change[mw]["mw"]))
+    # Two calibrations each have their own scatter.
+    agrees = compare.agree({figure: percent / 2 for figure, percent in change[at].items()})
+    message = (
+        f"Against calibration {last.number}, a polymer of Mw {at:.0f} "
+        f"now gives {compare.in_words(change[at])}."
+    )
+    advice = (
+        "Unless the column is new, the latest results were that far "
+        "off: review them, and calibrate more often."
+    )
+    yield said(
+        "calibration_change",
+        "pass" if agrees else "warn",
+        message,
+        advice,
+        value=change[at]["mw"],
+        kind="drift",
+        alert=True,
+    )

@@ -258,6 +258,7 @@ class _Evaluation:
                 made = calibrate(standards, case.method, number, existing_curve(sec.curve, sec))
                 self._found = replace(self._found, made=made)
                 self.checks += made.checks
+                self.checks += provenance.since_last(made, current)
                 if made.accepted:
                     self._give_mass(elution, peak, markers, made, None)
                 return

@@ -37,6 +37,7 @@ def write_everything(tx, text="STD 1"):
     tx.enqueue(text, text, text, TARGETS, NOW)
     tx.remember_file(text, text, text, None)
     tx.set_state(text, text, {text: [text]})
+    tx.add_event(text, "column", NOW, text, NOW)
     tx.add_calibration(text, Calibration(number=1, accepted=False, method=text), NOW)
     return result_id
 

@@ -1,0 +1,1 @@
+"""Drift from one injection to the next. `tracker` is the way in."""
