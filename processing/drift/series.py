@@ -85,21 +85,29 @@ def _with_normal(series: Series) -> Series:
     # A drift within the baseline widens its spread, but not its steps. Neighbours alike narrow those too.
     steps = math.sqrt(sum((b - a) ** 2 for a, b in pairwise(values)) / max(2 * len(values) - 2, 1))
     return replace(
-        series, centre=centre, sigma=min(sigma, 3 * steps), centre_c=centre_c, per_degree=per_degree
+        series,
+        centre=centre,
+        sigma=min(sigma, 3 * steps),
+        independent=len(values) >= 20 and steps > 0.8 * sigma,
+        centre_c=centre_c,
+        per_degree=per_degree,
     )
 
 
 def _judged(series: Series) -> Series:
     bound, latest = limit(series), deviations(series, min(series.fresh, _SCATTER_OF))
+    for_mean = max(series.least, 0.7 * bound) if series.independent else bound
     beyond = [each for each in latest if abs(each) > bound]
     for sign, side in ((1, "high"), (-1, "low")):
         lasting = len(latest) >= _RUN and min(sign * each for each in latest[-_RUN:]) > bound
-        if lasting:
+        four = [sign * each for each in latest[-4:]]
+        # The least of them guards against one wild value.
+        if lasting or (series.independent and len(four) == 4 and sum(four) / 4 > for_mean < 2 * min(four)):
             return replace(series, out="high" if side == "high" else "low")
     if len(beyond) >= _SCATTER_FROM and min(beyond) < 0 < max(beyond):
         return replace(series, out="scatter")
     settled = latest[-(_SCATTER_OF if series.out == "scatter" else _RUN) :]
-    if series.out and len(settled) >= _RUN and max(map(abs, settled)) < 0.6 * bound:
+    if series.out and len(settled) >= _RUN and max(map(abs, settled)) < 0.6 * for_mean:
         return replace(series, out=None)
     return series
 

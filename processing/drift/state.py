@@ -46,6 +46,8 @@ class Series:
     """How many of `recent` have come since the last long pause."""
     centre: float = 0.0
     sigma: float = 0.0
+    independent: bool = False
+    """Its normal values did not follow one another, so that a mean of a few is surer than each."""
     centre_c: float | None = None
     per_degree: float | None = None
     """Of retention, once the temperature has varied enough to show it."""

@@ -66,5 +66,7 @@ def decide(peak: Peak, finding: Finding, found: Purity, settings: PuritySettings
         return replace(
             found, reason=f"the noise could hide an impurity of {found.detection_limit_percent:g} %"
         )
-    reason = f"no impurity was detected, down to about {found.detection_limit_percent:g} %"
+    reason = (
+        f"no impurity was detected, down to about {found.detection_limit_percent:g} % of a different spectrum"
+    )
     return replace(found, verdict="pure", reason=vendor.summary.rstrip(".") if vendor else reason)

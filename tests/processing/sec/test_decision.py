@@ -1,5 +1,6 @@
 """From the performance test to the decision on a batch."""
 
+from dataclasses import replace
 from datetime import timedelta
 
 import pytest
@@ -143,3 +144,11 @@ def test_a_narrow_peak_before_glucose_is_not_dropped_in_silence(lab):
 def test_a_mistyped_heaviest_standard_shows_when_it_is_left_out(tmp_path, lab):
     assert "leave_one_out" not in ids(lab.pipeline.calibrations[0])
     assert "leave_one_out" in ids(Lab(tmp_path, certified={"Dextran 250": 283_000}).calibrate())
+
+
+def test_a_calibration_is_held_against_the_last(lab):
+    lab.marker()
+    assert check_of(lab.standards(), "calibration_change").verdict == "pass"
+    lab.hplc.column = replace(lab.hplc.column, pores=((2.4, 1.0, 0.46), (26.0, 1.1, 0.54)))
+    lab.marker()
+    assert check_of(lab.standards(), "calibration_change").raises_alert
