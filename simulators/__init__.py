@@ -26,16 +26,19 @@ from eluwatch.simulators.pores import (
     SecColumn,
     SecConditions,
 )
+from eluwatch.simulators.reversed_phase import C18_COLUMN, PARABENS, ReversedPhase, RpConditions
 from eluwatch.simulators.run import Run, TruePeak
 from eluwatch.simulators.separation import SUGARS_AND_ACIDS, Column, Compound, Conditions
 from eluwatch.simulators.size_exclusion import SecRun, SizeExclusion
 
 __all__ = [
     "AGAROSE_COLUMN",
+    "C18_COLUMN",
     "DEXTRANS",
     "FIVE_CALIBRANTS",
     "LOW_LIMIT_COLUMN",
     "MIXED_BED_COLUMN",
+    "PARABENS",
     "SEVEN_CALIBRANTS",
     "SUGARS_AND_ACIDS",
     "UV_COMPOUNDS",
@@ -49,6 +52,8 @@ __all__ = [
     "DiodeArray",
     "Distribution",
     "Polymer",
+    "ReversedPhase",
+    "RpConditions",
     "Run",
     "SecColumn",
     "SecConditions",

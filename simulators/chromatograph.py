@@ -37,14 +37,17 @@ class Chromatograph(Instrument):
         `changes` are fields of `Conditions`, and hold for this injection only.
         """
         conditions = replace(self.conditions, **changes)
-        truth = self._peaks(self._injected(amounts, conditions), conditions)
+        truth = self._peaks(self._injected(self._in_vial(amounts), conditions), conditions)
+        return self._record(sample, truth, conditions)
+
+    def _record(self, sample: str, truth: Mapping[str, TruePeak], conditions: Conditions) -> Run:
         time_min = self._time_min()
         signal = sum((p.area * p.band.per_second(time_min) for p in truth.values()), np.zeros_like(time_min))
         injection = self._finish(sample, signal, conditions, self._spectra(truth, conditions))
         self._before = {name: peak.amount for name, peak in truth.items()}
         return Run(injection, truth)
 
-    def _injected(self, amounts: float | Mapping[str, float], conditions: Conditions) -> dict[str, float]:
+    def _in_vial(self, amounts: float | Mapping[str, float]) -> dict[str, float]:
         names = [compound.name for compound in self.compounds]
         if len(set(names)) < len(names):
             raise ValueError("two compounds have the same name")
@@ -54,9 +57,14 @@ class Chromatograph(Instrument):
                 raise ValueError(f"there is no compound called {name}; there are {', '.join(names)}")
             if not amount >= 0:
                 raise ValueError(f"the amount of {name} must be 0 or more, not {amount}")
+        return {name: in_vial.get(name, 0) for name in names}
+
+    def _injected(self, in_vial: Mapping[str, float], conditions: Conditions) -> dict[str, float]:
         drawn = self._drawn_ul(conditions) / _REFERENCE_VOLUME_UL
         carried = conditions.carry_over_percent / 100
-        return {name: in_vial.get(name, 0) * drawn + carried * self._before.get(name, 0) for name in names}
+        return {
+            name: amount * drawn + carried * self._before.get(name, 0) for name, amount in in_vial.items()
+        }
 
     def _peaks(self, injected: Mapping[str, float], conditions: Conditions) -> dict[str, TruePeak]:
         # The detector sees concentration, so a slower flow gives a larger area.

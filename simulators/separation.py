@@ -23,6 +23,8 @@ class Compound:
     """Of the transfer into the stationary phase: when negative, a warmer column retains less."""
     absorption: tuple[tuple[float, float, float], ...] = ()
     """For a diode array, Gaussian bands: (centre in nm, sigma in nm, response at the centre in mAU·s)."""
+    eluent_sensitivity: float = 1.0
+    """How strongly ln k follows the strength of a reversed-phase eluent, relative to a typical compound."""
 
     def spectrum(self, wavelength_nm: Floats) -> Floats:
         spectrum = np.zeros_like(wavelength_nm)
@@ -93,10 +95,13 @@ class Column(PackedBed):
     tailing: float = 1.15
     """The symmetry factor at 5 % of the height."""
 
-    def elute(self, compound: Compound, conditions: Conditions) -> Band:
+    def retention_factor(self, compound: Compound, conditions: Conditions) -> float:
         """Van 't Hoff: ln k is linear in 1 / T, with slope -ΔH / R."""
         colder = 1 / (self.temperature_under(conditions) + _ZERO_C) - 1 / (self.temperature_c + _ZERO_C)
-        k = compound.retention_factor * math.exp(-compound.enthalpy_kj_mol / _GAS_CONSTANT_KJ * colder)
+        return compound.retention_factor * math.exp(-compound.enthalpy_kj_mol / _GAS_CONSTANT_KJ * colder)
+
+    def elute(self, compound: Compound, conditions: Conditions) -> Band:
+        k = self.retention_factor(compound, conditions)
         return Band.with_figures(
             self.hold_up_min / self.relative_flow(conditions) * (1 + k),
             conditions.plates or self.plates,
