@@ -6,7 +6,18 @@ from typing import Annotated
 
 import typer
 
-from eluwatch.daemon.commands import alerts, calibration, check, demo, history, init, purity, run
+from eluwatch.daemon.commands import (
+    alerts,
+    calibration,
+    check,
+    demo,
+    event,
+    history,
+    init,
+    purity,
+    run,
+    trend,
+)
 
 app = typer.Typer(
     help="Checks every HPLC injection as it arrives, and tells the operator what went wrong.",
@@ -17,7 +28,17 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (check.check, purity.purity, init.init, run.run, history.history, alerts.alerts, demo.demo):
+for command in (
+    check.check,
+    purity.purity,
+    init.init,
+    run.run,
+    history.history,
+    alerts.alerts,
+    trend.trend,
+    event.event,
+    demo.demo,
+):
     app.command()(command)
 app.add_typer(calibration.app, name="calibration")
 

@@ -6,6 +6,7 @@ from eluwatch.config import Method
 from eluwatch.daemon.alert import Alert
 from eluwatch.daemon.pipeline import Pipeline
 from eluwatch.processing import Injection, Result
+from eluwatch.processing.drift.state import DriftState
 from eluwatch.processing.sec.records import Calibration
 
 
@@ -17,6 +18,10 @@ class Sequence:
         self._may_wait: dict[str, tuple[int, Injection]] = {}
         if calibration:
             self._pipeline.add_calibration(calibration)
+
+    @property
+    def drift(self) -> DriftState:
+        return self._pipeline.drift
 
     def add(self, injection: Injection) -> Iterator[tuple[Injection, Result]]:
         """Checks it, and then again whatever has waited for it. Yields each as it is done."""

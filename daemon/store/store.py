@@ -173,6 +173,25 @@ class Store:
         )
         return [(row.result_id, self._result(row)) for row in reversed(self._rows(query))]
 
+    def tracked_results(self, instrument: str, method: str, limit: int) -> list[Result]:
+        """The latest that added to the trends under the method of that name, in the order in which they did.
+
+        Superseded ones are among them, since a run adds its point once, with its first version.
+        """
+        query = (
+            select(result_documents)
+            .join_from(results, result_documents)
+            .where(results.c.instrument == instrument)
+            .order_by(results.c.id.desc())
+            .limit(min(limit + 20, _BATCH))
+        )
+        found: list[Result] = []
+        older: _Conditions = []
+        while len(found) < limit and (rows := self._rows(query.where(*older))):
+            found += (each for each in map(self._result, rows) if each.tracked and each.method == method)
+            older = [results.c.id < rows[-1].result_id]
+        return found[:limit][::-1]
+
     def injection(self, result_id: int) -> Injection:
         """The injection exactly as it was checked."""
         query = select(signals).join(results, results.c.signal_digest == signals.c.digest)
