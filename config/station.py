@@ -1,17 +1,27 @@
 """The station: which instruments to watch, where to keep results, and whom to tell."""
 
+import re
 import zoneinfo
+from datetime import time
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from eluwatch.config.errors import nearest, quoted
 from eluwatch.config.method import Method
-from eluwatch.config.section import Flag, Folder, Name, Positive, Section
+from eluwatch.config.section import Flag, Folder, Name, Number, Positive, Section
 
 DateOrder = Literal["day-first", "month-first"]
 _Seconds = Annotated[Positive, Field(le=86400)]
+_Days = Annotated[Number, Field(ge=0, le=3650)]
+
+
+def _time_of_day(value: object) -> str:
+    text = f"{value:%H:%M}" if isinstance(value, time) else value
+    if isinstance(text, str) and re.fullmatch(r"([01]?[0-9]|2[0-3]):[0-5][0-9]", text.strip()):
+        return text.strip().zfill(5)
+    raise ValueError('write a time of day on the 24-hour clock, in quotes, like "07:00"')
 
 
 def _time_zone(name: str) -> str:
@@ -58,6 +68,11 @@ class Instrument(Reading):
     rescan_s: _Seconds = 10.0
     incomplete_after_s: _Seconds = 60.0
     """How long an empty or cut-short file may stay unchanged before it is reported."""
+    silence: Literal["always", "unfinished", "never"] = "unfinished"
+    """When to alert that a running sequence has gone silent."""
+    remind_calibration_days: _Days = 90.0
+    """0 for no reminder, as in the next."""
+    remind_suitability_days: _Days = 7.0
 
 
 class Target(Section):
@@ -65,6 +80,8 @@ class Target(Section):
     """Any apprise URL. It may hold a password, so it stays out of logs."""
     cleared: Flag = False
     """Also send a message when an alert clears."""
+    summary: Flag = False
+    """Also send the daily summary."""
 
 
 class Web(Section):
@@ -74,6 +91,8 @@ class Web(Section):
 class Station(Section):
     data_dir: Folder = Path("data")
     database: Name | None = Field(default=None, repr=False)
+    summary_at: Annotated[str, BeforeValidator(_time_of_day)] = "07:00"
+    """By this computer's clock."""
     web: Web = Web()
     instruments: tuple[Instrument, ...]
     notify: tuple[Target, ...] = ()

@@ -7,6 +7,8 @@ _STATION = """\
 
 # Where results are kept. Use a local disk, outside the watched folders.
 data_dir = "data"
+# When the daily summary is written.
+# summary_at = "07:00"
 
 [web]
 port = 8750
@@ -22,12 +24,19 @@ method = {method}
 # date_order = "day-first"
 # The time zone of the instrument's PC, if it is not this computer's.
 # time_zone = "Europe/Berlin"
+# When to alert that a running sequence has gone silent: "always", "unfinished" or "never".
+# silence = "unfinished"
+# Remind when samples run on a calibration or suitability test that is older. 0 switches it off.
+# remind_calibration_days = 90
+# remind_suitability_days = 7
 
 # One [[notify]] table for each place that alerts go to. Without one, alerts are only recorded.
 # [[notify]]
 # url = "mailto://mail.example.com:25?from=hplc@example.com&to=analyst@example.com"
 # Also send a message when an alert clears.
 # cleared = true
+# Also send the daily summary.
+# summary = true
 """
 
 

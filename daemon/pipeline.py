@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 from eluwatch.config import Method
 from eluwatch.daemon import alerting
 from eluwatch.daemon.alert import Alert
-from eluwatch.processing import History, Injection, Result, check
+from eluwatch.processing import History, Injection, Kind, Result, check
 from eluwatch.processing.drift.state import DriftState, Event
 from eluwatch.processing.drift.tracker import ready_for, track
 from eluwatch.processing.sec.choice import is_due
@@ -108,14 +108,16 @@ class Pipeline:
         changes = alerting.follow(self._instrument, result, same_method, self._alerts.values(), self._clock())
         return Outcome(result, changes.raised, changes.updated, changes.cleared, injection, drift)
 
-    def fault(self, key: str, *, source: str, title: str, message: str) -> Outcome:
-        """A file or folder is at fault: one `input` alert for as long as `key` stands."""
+    def fault(
+        self, key: str, *, source: str | None, title: str, message: str, kind: Kind = "input"
+    ) -> Outcome:
+        """A fault that no injection shows, such as a folder's: one alert for as long as `key` stands."""
         if any(key in alert.faults for alert in self._alerts.values()):
             return Outcome()
         alert = Alert(
             id=alerting.new_id(),
             instrument=self._instrument,
-            kind="input",
+            kind=kind,
             cause="unknown",
             title=title,
             message=message,

@@ -10,7 +10,8 @@ from eluwatch.daemon import alerting
 from eluwatch.daemon.alert import Alert
 from eluwatch.daemon.pipeline import HISTORY_LENGTH, Outcome, Pipeline
 from eluwatch.daemon.store import Store, StoreError, Transaction
-from eluwatch.processing import Injection
+from eluwatch.processing import Injection, Kind, Result
+from eluwatch.processing.sec.records import Calibration
 
 log = structlog.get_logger("eluwatch")
 
@@ -48,6 +49,18 @@ class Recorder:
         """Whether the latest injection was live. What it lets be evaluated is as much news as itself."""
         self._pipeline.drift = store.drift(instrument.name, instrument.method.name)
         self.last_before_start = store.injection(results[-1][0]) if results else None
+        self.listeners: list[Callable[[Result, bool], None]] = []
+        """Each is told of every committed result, and whether it was live."""
+        self._recent = [result for _, result in results]
+
+    def take_recent(self) -> list[Result]:
+        """The latest results from before the start, oldest first. They are given once, and not kept."""
+        recent, self._recent = self._recent, []
+        return recent
+
+    @property
+    def calibrations(self) -> Sequence[Calibration]:
+        return self._pipeline.calibrations
 
     def record(
         self, injection: Injection, sha256: str | None, also: Callable[[Transaction], None], *, notify: bool
@@ -71,6 +84,8 @@ class Recorder:
         self._log.info(f"{result.label}: {result.verdict}{why}", role=result.role, id=id, file=result.source)
         self._commit(outcome, messages)
         self._notifying = notify
+        for listener in self.listeners:
+            listener(result, notify)
 
     def _take_up_calibrations(self) -> None:
         """`eluwatch calibration import` adds them from another process."""
@@ -112,10 +127,19 @@ class Recorder:
         alike = (a for a in self._alerts.values() if a.kind == "input" and words in a.message)
         return sum(alert.raised > since and alert.id in self._announced for alert in alike)
 
-    def fault(self, key: str, *, source: str, title: str, message: str, notify: bool = True) -> None:
+    def fault(
+        self,
+        key: str,
+        *,
+        source: str | None,
+        title: str,
+        message: str,
+        notify: bool = True,
+        kind: Kind = "input",
+    ) -> None:
         name = self._instrument.name
         outcome = self._pipeline.fault(
-            key, source=source, title=f"{name}: {title}", message=f"{name}: {message}"
+            key, source=source, title=f"{name}: {title}", message=f"{name}: {message}", kind=kind
         )
         messages = list(self._messages(outcome)) if notify else []
         if notify and not outcome.raised and self._targets:

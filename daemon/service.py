@@ -1,4 +1,4 @@
-"""The running service: a worker for each instrument, the courier, the rescans and the web address."""
+"""The running service: a worker for each instrument, the courier, the scheduled jobs and the web address."""
 
 import threading
 import time
@@ -9,6 +9,7 @@ from typing import Self
 
 import structlog
 from apscheduler.executors.debug import DebugExecutor
+from apscheduler.executors.pool import ThreadPoolExecutor
 from apscheduler.schedulers.background import BackgroundScheduler
 
 from eluwatch.config import SettingsError, Station
@@ -16,9 +17,13 @@ from eluwatch.daemon import web
 from eluwatch.daemon.delivery import Courier, check_targets
 from eluwatch.daemon.lock import sole_use_of
 from eluwatch.daemon.store import Store
+from eluwatch.daemon.summary import Summary
 from eluwatch.daemon.worker import Worker
 
 _FINISH_S = 30.0
+_REVIEW_S = 20.0
+_CATCH_UP_S = 600.0
+"""How long after the start a summary waits for the exports that came while the service was down."""
 
 log = structlog.get_logger("eluwatch")
 
@@ -57,6 +62,8 @@ class Service:
             self.url = f"http://{web.HOST}:{listener.getsockname()[1]}"
             self.store = stack.enter_context(Store.open(station))
             courier = Courier(self.store, station.notify)
+            summary = Summary(station, self.store, courier.wake)
+            summary.begin()
             self._workers = [
                 Worker(each, self.store, station.notify, courier.wake) for each in station.instruments
             ]
@@ -69,13 +76,24 @@ class Service:
             courier.start()
             stack.enter_context(web.serving(web.create_app(self.store, self._problems), listener))
             stack.callback(self._stop_workers)
-            # A job only sets a flag, so it runs on the scheduler's own thread, and however late.
-            scheduler = BackgroundScheduler(timezone=UTC, executors={"default": DebugExecutor()})
+            # A worker's job only sets a flag, so it runs on the scheduler's own thread, and however late.
+            # The summary belongs to no instrument, and must not wait for one whose share hangs.
+            scheduler = BackgroundScheduler(
+                timezone=UTC,
+                executors={"default": DebugExecutor(), "summary": ThreadPoolExecutor(1)},
+                job_defaults={"misfire_grace_time": None},
+            )
             for worker in self._workers:
                 worker.start()
-                scheduler.add_job(
-                    worker.rescan, "interval", seconds=worker.instrument.rescan_s, misfire_grace_time=None
-                )
+                scheduler.add_job(worker.rescan, "interval", seconds=worker.instrument.rescan_s)
+                scheduler.add_job(worker.review, "interval", seconds=_REVIEW_S)
+            scheduler.add_job(
+                self._summarise,
+                "interval",
+                (summary, time.monotonic()),
+                seconds=_REVIEW_S,
+                executor="summary",
+            )
             scheduler.start()
             stack.callback(scheduler.shutdown)
             self._running = stack.pop_all()
@@ -91,6 +109,10 @@ class Service:
     def wait_for_first_scan(self, timeout_s: float = 60.0) -> bool:
         """Waits until what lay in the folders has been recorded. False if that takes longer."""
         return _all_set([worker.caught_up for worker in self._workers], timeout_s)
+
+    def _summarise(self, summary: Summary, started: float) -> None:
+        if self.wait_for_first_scan(0) or time.monotonic() - started > _CATCH_UP_S:
+            summary.review()
 
     def _problems(self) -> list[str]:
         return [

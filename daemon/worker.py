@@ -3,6 +3,7 @@
 import threading
 import time
 from collections.abc import Callable, Sequence
+from datetime import datetime
 
 import structlog
 
@@ -11,7 +12,10 @@ from eluwatch.daemon.faults import Faults
 from eluwatch.daemon.inheritance import Inheritance
 from eluwatch.daemon.intake import Intake
 from eluwatch.daemon.recorder import Recorder
+from eluwatch.daemon.reminders import Reminders
+from eluwatch.daemon.silence import Silence
 from eluwatch.daemon.store import Store, StoreError
+from eluwatch.daemon.summary import local_now
 from eluwatch.drivers.watcher import STILL_S, Sighting, Watcher
 
 _TICK_S = 0.1
@@ -30,6 +34,7 @@ class Worker:
         targets: Sequence[Target],
         wake_courier: Callable[[], None],
         clock: Callable[[], float] = time.monotonic,
+        now: Callable[[], datetime] = local_now,
     ) -> None:
         self.instrument = instrument
         self.watching = threading.Event()
@@ -48,6 +53,11 @@ class Worker:
         self._faults = Faults(recorder, self._watchers, clock)
         self._inheritance = Inheritance(instrument.name, store, known)
         self._intake = Intake(instrument, store, recorder, self._faults, self._inheritance, clock)
+        recent = recorder.take_recent()
+        self._silence = Silence(instrument, store, recorder, recent, now)
+        self._reminders = Reminders(instrument, store, recorder, recent, now)
+        self._review = threading.Event()
+        recorder.listeners += [self._silence.note, self._reminders.note, lambda *_: self.review()]
         self._backlog: set[Sighting] = set()
         self._gathering_since: float | None = None
         self._rescan = threading.Event()
@@ -61,6 +71,10 @@ class Worker:
     def rescan(self) -> None:
         """Asks for a full search of the folders. Any thread may call this."""
         self._rescan.set()
+
+    def review(self) -> None:
+        """Asks it to see whether an injection or a test is overdue. Any thread may call this."""
+        self._review.set()
 
     def stop(self) -> None:
         """Asks it to finish the injection in hand."""
@@ -106,6 +120,13 @@ class Worker:
             while not self._stopping.is_set() and self._intake.take_next():
                 self._revisit()
         self._faults.review()
+        if self._review.is_set() and not self._stopping.is_set():
+            self._review.clear()
+            self._silence.review(
+                blind=any(watcher.trouble for watcher in self._watchers), busy=bool(self._intake)
+            )
+            if not self._intake:  # The standard that is due may be in the queue.
+                self._reminders.review()
         if not self._intake:
             self._gathering_since = None
             if not self.caught_up.is_set() and not any(

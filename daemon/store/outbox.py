@@ -25,9 +25,10 @@ class Waiting:
     body: str
 
 
-def audience(targets: Sequence[Target], *, clearing: bool) -> list[str]:
+def audience(targets: Sequence[Target], *, clearing: bool = False, summary: bool = False) -> list[str]:
     """The URLs that want such a message, each once."""
-    return list(dict.fromkeys(target.url for target in targets if target.cleared or not clearing))
+    wanting = (each for each in targets if (each.cleared or not clearing) and (each.summary or not summary))
+    return list(dict.fromkeys(target.url for target in wanting))
 
 
 def address(connection: Connection, message_id: int, url: str, reached: Sequence[str] = ()) -> None:
@@ -82,7 +83,7 @@ class Outbox:
         """
         current = [naming.digest(target.url) for target in targets]
         query = (
-            select(*outbox.c["id", "message_id", "label", "reached"], messages.c.clearing)
+            select(*outbox.c["id", "message_id", "label", "reached"], *messages.c["clearing", "alert_id"])
             .join_from(outbox, messages)
             .where(outbox.c.state == "waiting", outbox.c.target.not_in(current))
             .order_by(outbox.c.id)
@@ -97,7 +98,7 @@ class Outbox:
                     outbox.c.message_id == row.message_id, outbox.c.state != "withdrawn"
                 )
                 served = set(connection.scalars(siblings))
-                wanted = audience(targets, clearing=row.clearing)
+                wanted = audience(targets, clearing=row.clearing, summary=row.alert_id is None)
                 new = [url for url in wanted if naming.digest(url) not in served]
                 heirs = [url for url in new if naming.label(url) == row.label] or new
                 for url in heirs:

@@ -4,6 +4,7 @@ import functools
 import hashlib
 import importlib.metadata
 import json
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 
@@ -152,7 +153,16 @@ class Transaction:
         cleared: bool = False,
     ) -> None:
         """Address a message about a saved alert. One about its clearing goes only to targets that ask."""
-        if urls := outbox.audience(targets, clearing=cleared):
+        self._enqueue(alert_id, title, body, outbox.audience(targets, clearing=cleared), now, cleared)
+
+    def enqueue_summary(self, title: str, body: str, targets: Sequence[Target], now: datetime) -> None:
+        """Address the daily summary to the targets that ask for it."""
+        self._enqueue(None, title, body, outbox.audience(targets, summary=True), now, False)
+
+    def _enqueue(
+        self, alert_id: str | None, title: str, body: str, urls: Sequence[str], now: datetime, cleared: bool
+    ) -> None:
+        if urls:
             message = {
                 "alert_id": alert_id,
                 "created": now,
@@ -163,6 +173,23 @@ class Transaction:
             message_id = self._add(schema.messages, message)
             for url in urls:
                 outbox.address(self._connection, message_id, url)
+
+    def last_result_id(self) -> int:
+        return self._connection.scalar(select(func.max(schema.results.c.id))) or 0
+
+    def tally(self, instrument: str, after_id: int) -> Counter[str]:
+        """The injections first recorded after that result, by their latest verdict.
+
+        It is read here so that no result can come between the count and `last_result_id`.
+        """
+        results = schema.results.c
+        query = select(results.identity, results.version, results.verdict).order_by(results.id)
+        rows = self._connection.execute(query.where(results.instrument == instrument, results.id > after_id))
+        verdicts: dict[str, str] = {}
+        for identity, version, verdict in rows:
+            if version == 1 or identity in verdicts:
+                verdicts[identity] = verdict
+        return Counter(verdicts.values())
 
     def remember_file(self, instrument: str, path: str, signature: str, sha256: str | None) -> None:
         """Note that a file has been dealt with as it is now, so that a rescan need not read it."""

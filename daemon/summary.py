@@ -1,0 +1,113 @@
+"""The daily summary: one message for the whole station, about everything since the one before."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from datetime import date, datetime, time, timedelta
+
+import structlog
+
+from eluwatch.config import Station
+from eluwatch.daemon.store import Store, StoreError
+from eluwatch.daemon.wire import Json
+
+_STATION, _KEY = "", "summary"  # No instrument can have an empty name.
+_MOST_LISTED = 10
+_LATE_AFTER = timedelta(minutes=15)
+
+log = structlog.get_logger("eluwatch")
+
+
+def local_now() -> datetime:
+    return datetime.now().astimezone()
+
+
+def _listed(heading: str, lines: Sequence[str]) -> Iterator[str]:
+    yield f"{heading}: {len(lines) or 'none'}"
+    yield from (f"- {line}" for line in lines[:_MOST_LISTED])
+    if len(lines) > _MOST_LISTED:
+        yield f"- and {len(lines) - _MOST_LISTED} more, which `eluwatch alerts` lists"
+
+
+def _section(name: str, verdicts: Mapping[str, int], new: list[Json], standing: list[Json]) -> str:
+    counts = ", ".join(
+        f"{verdicts[each]} {each}" for each in ("pass", "warn", "inconclusive", "fail") if each in verdicts
+    )
+    faults = [each for each in standing if each["kind"] != "forecast"]
+    forecasts = [each for each in standing if each["kind"] == "forecast"]
+
+    def dated(alert: Json, words: str) -> str:
+        return f"{datetime.fromisoformat(alert['raised']).astimezone():%Y-%m-%d}: {alert[words]}"
+
+    lines = [
+        name,
+        f"Injections: {sum(verdicts.values())} ({counts})" if verdicts else "Injections: none",
+        *_listed("New alerts", [f"{each['title']} ({each['state']})" for each in new]),
+        *_listed("Open alerts", [dated(each, "title") for each in faults]),
+        *_listed("Forecasts", [dated(each, "message") for each in forecasts]),
+    ]
+    return "\n".join(lines)
+
+
+class Summary:
+    def __init__(
+        self,
+        station: Station,
+        store: Store,
+        wake_courier: Callable[[], None],
+        now: Callable[[], datetime] = local_now,
+    ) -> None:
+        """`now` gives the local time, with its offset."""
+        self._station = station
+        self._store = store
+        self._wake_courier = wake_courier
+        self._now = now
+        self._at = time.fromisoformat(station.summary_at)
+        self._problem = ""
+
+    def begin(self) -> None:
+        """At the very first start, marks where the first summary begins."""
+        if self._store.state(_STATION, _KEY) is None:
+            self.review()
+
+    def review(self) -> None:
+        """Sends the summary if it is due. It may be called at any time, and any number of times."""
+        try:
+            self._send_if_due()
+        except StoreError as error:
+            if str(error) != self._problem:
+                log.error(f"The daily summary waits, and will be tried again. {error}")
+            self._problem = str(error)
+        else:
+            self._problem = ""
+
+    def _send_if_due(self) -> None:
+        now, store = self._now(), self._store
+        # By the date on the wall, so that an hour that is repeated or skipped changes nothing.
+        day = now.date() - timedelta(days=now.time() < self._at)
+        last = store.state(_STATION, _KEY)
+        # A last day far ahead was written by a wrong clock, and must not hold back the summaries until then.
+        if last and 0 <= (date.fromisoformat(last["day"]) - day).days <= 1:
+            return
+        names = [each.name for each in self._station.instruments]
+        totals = {name: store.count_alerts(name) for name in names}
+        alerts = {}
+        for name in names if last else ():
+            new = store.alerts_json(name, limit=max(0, totals[name] - last["alerts"].get(name, 0)))
+            alerts[name] = new, store.alerts_json(name, open_only=True)
+        title, body = f"eluwatch: daily summary, {day}", ""
+        with store.transaction() as transaction:
+            if last:
+                sections = [_section(n, transaction.tally(n, last["result"]), *alerts[n]) for n in names]
+                body = "\n\n".join([self._period(datetime.fromisoformat(last["until"]), now, day), *sections])
+                transaction.enqueue_summary(title, body, self._station.notify, now)
+            state = {"day": day.isoformat(), "until": now.isoformat(), "alerts": totals}
+            transaction.set_state(_STATION, _KEY, state | {"result": transaction.last_result_id()})
+        if body:
+            for line in filter(None, body.splitlines()):
+                log.info(f"Daily summary: {line}")
+            self._wake_courier()
+
+    def _period(self, since: datetime, now: datetime, day: date) -> str:
+        period = f"Recorded from {since:%Y-%m-%d %H:%M} to {now:%Y-%m-%d %H:%M}."
+        if now.replace(tzinfo=None) - datetime.combine(day, self._at) > _LATE_AFTER:
+            return f"{period} This summary was due at {self._at:%H:%M}, and could not be written then."
+        return period
