@@ -1,6 +1,7 @@
 """`eluwatch demo`: the real service, watching what a virtual chromatograph exports."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
@@ -38,6 +39,11 @@ folders = ["exports/sec-1"]
 [[instruments]]
 name = "DAD-1"
 folders = ["exports/dad-1"]
+
+[[instruments]]
+name = "HPLC-2"
+method = "parabens.toml"
+folders = ["exports/hplc-2"]
 """
 
 _SUGARS = """\
@@ -59,6 +65,28 @@ limits = { plates = ">= 5000", symmetry = "0.8 to 1.8", area_rsd_percent = "<= 2
 name = "lactate"
 retention_min = 12.9
 limits = { resolution = ">= 2.0" }
+"""
+
+_PARABENS = """\
+name = "Parabens"
+
+[[peaks]]
+name = "uracil"
+retention_min = 0.8
+unretained = true
+
+[[peaks]]
+name = "methylparaben"
+retention_min = 2.0
+
+[[peaks]]
+name = "ethylparaben"
+retention_min = 2.8
+
+[[peaks]]
+name = "propylparaben"
+retention_min = 4.0
+limits = { plates = ">= 6000", symmetry = "0.8 to 1.8" }
 """
 
 
@@ -136,6 +164,25 @@ def _purity() -> Iterator[str | _Export]:
     yield from (run(1, "STD 1"), run(2, "Tablets 31"), run(3, "Tablets 32", 0.5))
 
 
+def _drift() -> Iterator[str | list[_Export]]:
+    """Drift shows only over many runs, so they are exported in batches."""
+    from eluwatch.simulators import ReversedPhase
+
+    hplc = ReversedPhase(seed=1)
+
+    def run(**changes: float) -> _Export:
+        return _Export(hplc.inject("STD", **changes).injection, "hplc-2")
+
+    yield "A fourth instrument injects one standard again and again, and the service learns what is usual."
+    yield [run() for _ in range(24)]
+    yield "Its oven runs 1.5 °C warm. Every limit is still met, but the peaks come early."
+    yield [run(temperature_c=31.5) for _ in range(4)]
+    yield "The oven is mended."
+    yield [run() for _ in range(10)]
+    yield "Then the column begins to wear out. No limit is broken yet."
+    yield [run(age=0.015 * number) for number in range(1, 25)]
+
+
 def demo(
     folder: Annotated[
         Path | None,
@@ -175,10 +222,11 @@ def _play(folder: Path) -> None:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
     try:
-        for name in ("data", "exports/hplc-1", "exports/sec-1", "exports/dad-1"):
+        for name in ("data", "exports/hplc-1", "exports/sec-1", "exports/dad-1", "exports/hplc-2"):
             (folder / name).mkdir(parents=True)
         (folder / "station.toml").write_text(_STATION.format(port=port), encoding="utf-8")
         (folder / "sugars.toml").write_text(_SUGARS, encoding="utf-8")
+        (folder / "parabens.toml").write_text(_PARABENS, encoding="utf-8")
         (folder / "dextran.toml").write_text(_dextran_method(), encoding="utf-8")
     except OSError as error:
         refuse(f"{folder} could not be written to: {error.strerror}.")
@@ -189,10 +237,14 @@ def _play(folder: Path) -> None:
             "A virtual chromatograph exports to a folder, faster than life, and the service watches it."
         )
         screen = _Screen(console, service.store)
-        for step in chain(_sugars(), _purity(), _dextran()):
+        for step in chain(_sugars(), _purity(), _dextran(), _drift()):
             if isinstance(step, str):
                 console.print()
                 console.print(terminal.plain(step, "bold"))
+            elif isinstance(step, list):
+                for number, each in enumerate(step, screen.injections + 1):
+                    _export(each, folder / "exports", number)
+                screen.await_batch(len(step))
             else:
                 _export(step, folder / "exports", screen.injections + 1)
                 screen.await_news()
@@ -212,6 +264,16 @@ def _export(step: _Export, exports: Path, number: int) -> None:
         write_shimadzu(step.injection, exports / step.folder / name)
 
 
+def _wait_until(is_recorded: Callable[[], bool]) -> None:
+    import time
+
+    deadline = time.monotonic() + _PATIENCE_S
+    while not is_recorded():
+        if time.monotonic() > deadline:
+            refuse(f"The service has not taken up the file within {_PATIENCE_S} s.")
+        time.sleep(0.05)
+
+
 class _Screen:
     """Prints what the service records, as it appears in the store."""
 
@@ -222,19 +284,27 @@ class _Screen:
         self.injections = 0
 
     def await_news(self) -> None:
-        import time
+        store, known = self._store, (self.injections, len(self._states))
+        _wait_until(lambda: (store.count_injections(), store.count_alerts()) != known)
+        for row in self._new_rows():
+            self._print_injection(row)
+        self._print_alerts()
 
-        deadline = time.monotonic() + _PATIENCE_S
-        while (self._store.count_injections(), self._store.count_alerts()) == (
-            self.injections,
-            len(self._states),
-        ):
-            if time.monotonic() > deadline:
-                refuse(f"The service has not taken up the file within {_PATIENCE_S} s.")
-            time.sleep(0.05)
+    def await_batch(self, count: int) -> None:
+        from eluwatch.daemon import terminal
+
+        _wait_until(lambda: self._store.count_injections() >= self.injections + count)
+        verdicts = Counter(row["verdict"] for row in self._new_rows())
+        tally = ", ".join(f"{number} {verdict}" for verdict, number in verdicts.items())
+        self._console.print(terminal.plain(f"  {count} injections: {tally}."))
+        self._print_alerts()
+
+    def _new_rows(self) -> Iterator[dict[str, Any]]:
         while row := self._store.injection_json(self.injections + 1):
             self.injections += 1
-            self._print_injection(row)
+            yield row
+
+    def _print_alerts(self) -> None:
         for alert in reversed(self._store.alerts_json()):
             if self._states.get(alert["id"]) != alert["state"]:
                 self._states[alert["id"]] = alert["state"]

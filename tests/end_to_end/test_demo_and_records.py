@@ -79,6 +79,18 @@ def test_before_the_first_run_there_are_no_records_and_nothing_is_created(tmp_pa
 def test_the_demo_catches_the_hidden_impurity_and_the_batch_out_of_specification(played):
     _, station, _ = played
     alerts = eluwatch("alerts", "--config", station, "--json").json["alerts"]
-    others = [(alert["instrument"], alert["kind"]) for alert in alerts if alert["instrument"] != "HPLC-1"]
+    others = [(alert["instrument"], alert["kind"]) for alert in alerts if "HPLC" not in alert["instrument"]]
     assert others == [("SEC-1", "mass"), ("DAD-1", "purity")]
     assert "3 peaks: 2 pure, 1 impure." in eluwatch("purity", "--config", station).words
+
+
+def test_the_demo_names_the_oven_and_forecasts_the_end_of_the_column(played):
+    done, station, _ = played
+    alerts = eluwatch("alerts", "--config", station, "--instrument", "HPLC-2", "--json").json["alerts"]
+    *wear, oven = [(alert["kind"], alert["cause"], alert["state"]) for alert in alerts]
+    assert oven == ("drift", "temperature", "cleared")
+    assert ("forecast", "column", "open") in wear
+    assert {cause for _, cause, _ in wear} == {"column"}
+    assert "ALERT: forecast" in done.out
+    failed = eluwatch("history", "--config", station, "--instrument", "HPLC-2", "--verdict", "fail", "--json")
+    assert failed.json == {"injections": []}
