@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from difflib import get_close_matches
 
@@ -33,6 +33,8 @@ class Mark:
     kind: str
     when: datetime
     note: str
+    waiting: bool = False
+    """No injection has met it yet."""
 
     @property
     def label(self) -> str:
@@ -187,7 +189,10 @@ def gather(
     calibrations: Sequence[Calibration],
 ) -> Trends:
     """`results` are those that added to the trends, in the order in which they did."""
-    marks = [Mark(_place(results, each.when), each.kind, each.when, each.note) for each in events] + [
+    marks = [
+        Mark(_place(results, e.when), e.kind, e.when, e.note, e.number not in state.events) for e in events
+    ]
+    marks += [
         Mark(_place(results, each.valid_from), "calibration", each.valid_from, f"number {each.number}")
         for each in calibrations
         if each.accepted and each.valid_from
@@ -195,9 +200,9 @@ def gather(
     first = next((each.acquired for each in results if each.acquired), None)
     zone = first.tzinfo if first else None
     marks = [
-        Mark(mark.place, mark.kind, mark.when.astimezone(zone), mark.note)
+        replace(mark, when=mark.when.astimezone(zone))
         for mark in sorted(marks, key=lambda mark: mark.when)
-        if first and mark.when >= first
+        if mark.waiting or (first and mark.when >= first)
     ]
     points: dict[str, list[tuple[int, float]]] = {key: [] for key in state.series}
     for place, result in enumerate(results, 1):
@@ -207,7 +212,9 @@ def gather(
     trends = []
     for key, own in points.items():
         if series := state.series.get(key) or _awaited(key, method):
-            since = max((place for figures, place in applied if series.figure in figures), default=1)
+            since = max(
+                (at for figures, at in applied if series.figure in figures and at <= len(results)), default=1
+            )
             bound = limit_of(series, method)
             ahead = forecast(series, bound, state.count) if bound else None
             trends.append(Trend(key, series, tuple(own), _began(series, own, since), bound, ahead))

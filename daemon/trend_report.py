@@ -38,7 +38,7 @@ def print_heading(console: Console, whole: Trends) -> None:
     count = terminal.count(len(whole.results), "injection")
     console.print(terminal.plain(f"{whose} {whole.method}: {count}, {span}", "bold"))
     for mark in whole.marks:
-        waits = " (takes effect with the next injection)" * (mark.place > len(whole.results))
+        waits = " (takes effect with the next injection)" * mark.waiting
         console.print(terminal.plain(f"  {terminal.when(mark.when)}  {mark.label}{waits}"))
     console.print()
 
