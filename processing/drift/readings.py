@@ -126,10 +126,15 @@ def of_peaks(
     result: Result, peaks: dict[str, Peak], solution: str | None, sizes: DriftSettings
 ) -> Iterator[Reading]:
     group = solution or result.role
+    times = (
+        "" if solution else result.role
+    )  # All standards share their times. A sample's peak may be another.
     for name, peak in peaks.items():
-        yield Reading("retention", peak.retention_min, sizes.retention_percent, name)
+        yield Reading("retention", peak.retention_min, sizes.retention_percent, name, times)
         if peak.relative_retention and peak.relative_retention > 0 and peak.relative_retention != 1:
-            yield Reading("relative_retention", peak.relative_retention, 2 * sizes.retention_percent, name)
+            yield Reading(
+                "relative_retention", peak.relative_retention, 2 * sizes.retention_percent, name, times
+            )
         # A sample's area is its own business, but tells whether its shape may be blamed on the amount.
         yield Reading(
             "area" if solution else "load",

@@ -113,24 +113,18 @@ def track(
     return state, replace(result, checks=every, verdict=verdict, tracked={r.key: r.value for r in found})
 
 
-def _counts(series: Series, current: Sequence[Series], method: Method) -> bool:
+def _counts(series: Series, current: Sequence[Series]) -> bool:
     """Whether a series that is out speaks of the instrument, and not of what happened to be injected."""
     if series.figure == "load" or (series.figure in ("noise", "temperature_swing") and series.out != "high"):
         return False
-    if series.figure in ("retention", "plates", "symmetry") and (
-        series.group == "sample" or not series.group
-    ):
+    if series.group == "sample" and series.peak:
         # In samples one peak can be another compound, or ride on one. The instrument moves most of them.
         others = [each for each in current if (each.figure, each.group) == (series.figure, series.group)]
         along = sum(
             each.out == series.out or shift(each) * shift(series) > 0.3 * limit(each) * abs(shift(series))
             for each in others
         )
-        return 2 * along >= len(others) + (len(others) > 2) or (
-            bool(method.peaks)
-            and series.figure == "retention"
-            and not any(s.figure == "load" for s in current)
-        )
+        return 2 * along >= len(others) + (len(others) > 2)
     return True
 
 
@@ -139,7 +133,7 @@ def _drift(state: DriftState, injection: Injection, method: Method) -> tuple[Dri
     current = [
         s for s in judged if state.count - s.recent[-1][0] < (10 * _CURRENT_FOR if s.out else _CURRENT_FOR)
     ]
-    out = [series for series in current if series.out and (state.causes or _counts(series, current, method))]
+    out = [series for series in current if series.out and (state.causes or _counts(series, current))]
     out = [series for series in out if series.figure != "load"]
     ids = ["drift", *(f"drift_{number}" for number in range(2, len(state.causes) + 1))]
     if not out:
@@ -153,11 +147,15 @@ def _drift(state: DriftState, injection: Injection, method: Method) -> tuple[Dri
 
     unretained = next((named for named in method.peaks if named.unretained), None)
     hold_up_min = unretained.retention_min if unretained else method.suitability.hold_up_min
-    counted = [
+    # A series that has had no say since the fault began must not pass for one that has stayed steady.
+    began = min(series.recent[-3:][0][0] for series in out)
+    groups = {(series.figure, series.group) for series in out}
+    heard = [
         s if s in out else replace(s, out=None)
         for s in current
-        if state.count - s.recent[-1][0] < _CURRENT_FOR or s in out
+        if (s.figure, s.group) in groups or s.recent[-2][0] >= began
     ]
+    counted = [s for s in heard if (s.figure, s.group) in groups or s.figure not in {f for f, _ in groups}]
     found = diagnose(counted, hold_up_min, injection.column_temperature)
     # A second fault is a second alert, but not a diagnosis that wavers for an injection or two.
     is_new = found.cause not in (*state.causes, "unknown")

@@ -218,3 +218,12 @@ def test_a_step_of_four_deviations_is_caught_in_five_and_steady_noise_never():
             false += bool(series.out) and count < 100
         caught += series.out == "low"
     assert (caught >= 47, false) == (True, 0)
+
+
+@pytest.mark.parametrize(("fault", "cause"), [({"flow": 1.015}, "flow"), ({"k": 1.025}, "eluent")])
+def test_a_fault_among_the_samples_is_named_though_no_standard_has_seen_it(bench, fault, cause):
+    system = System(bench(NAMED), healthy=10)
+    for amount in (0.5, 0.7, 0.6) * 5:
+        system.run(1, "Batch", amount=amount)
+    system.run(3, "Batch", amount=0.6, **fault)
+    assert system.alerts == [("drift", cause)]
