@@ -28,7 +28,9 @@ ADVICE: dict[Cause, str] = {
     "flow": "Check the pump for air or a leak, and its set flow.",
     "eluent": "Check how the eluent was made up, and that its bottle is closed.",
     "column": "Check the fittings and the guard column, then flush or replace the column.",
-    "injector": "Check the injector for air or a leak, and the standard solution. Then calibrate again.",
+    "injector": (
+        "Check the injector for air or a leak. A wrong standard or a changed response looks the same."
+    ),
     "detector": "Check the lamp and the cell. If the response has changed, calibrate again.",
     "overload": "Inject less, or dilute the solution.",
     "unknown": "Look at the chromatograms and the trends.",
@@ -109,8 +111,9 @@ class _Evidence:
                 text += f" {peak.peak} has moved with it, by {moved / warmer:+.2f} % a degree."
             else:
                 share = 100 * peak.per_degree * warmer / moved
+                part = "all" if 85 <= share <= 130 else f"{share:.0f} %" if share > 0 else "none"
                 text += (
-                    f" At {peak.per_degree:+.2f} % a degree, that explains {share:.0f} % "
+                    f" At {peak.per_degree:+.2f} % a degree, that explains {part} "
                     f"of the {moved:+.1f} % in {peak.peak} retention."
                 )
         return Diagnosis("temperature", text)
@@ -213,7 +216,11 @@ class _Evidence:
                 f"The areas {'scatter' if scattered else 'stepped'} together while the times are steady.",
             )
         if shift(areas[0]) < 0:
-            return Diagnosis("detector", "The response has faded gradually while the times are steady.")
+            return Diagnosis(
+                "detector",
+                "The areas have faded gradually at steady times, as a lamp "
+                "does; so can a standard or a syringe.",
+            )
         return Diagnosis("unknown", "The areas have grown gradually, as when a vial evaporates.")
 
 

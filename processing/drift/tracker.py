@@ -34,6 +34,10 @@ _MOST_SERIES = 300
 _PERSISTS = 4
 _RULES_FROM = 20
 _UNFIT = ("flat", "run_length", "jump")
+_BEFOREHAND: dict[Figure, str] = {
+    **dict.fromkeys(("plates", "symmetry", "resolution"), "Flush the column, or have a new one ready."),
+    **dict.fromkeys(("retention", "relative_retention"), "Check the eluent, the flow and the column."),
+}
 _NEW_NORMAL = "If the change was intended, log it with `eluwatch event`."
 
 
@@ -216,9 +220,7 @@ def _forecasts(
                 limit=bound.text,
                 verdict="warn",
                 message=f"{name_of(each)} is {digits(found.now)} and {trend}. It {outcome}.",
-                advice="Have a new column ready, or calibrate again, before a sequence is lost."
-                if each.figure != "retention"
-                else ADVICE["eluent"],
+                advice=_BEFOREHAND.get(each.figure, "Calibrate again before a sequence is lost."),
                 kind="forecast",
                 cause="column" if each.figure in ("plates", "symmetry", "resolution") else "unknown",
                 raises_alert=True,

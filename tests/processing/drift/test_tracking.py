@@ -88,7 +88,7 @@ def test_each_fault_is_one_alert_with_its_cause_that_clears_when_mended(bench, m
 def test_the_message_says_how_much_the_temperature_explains(system):
     message = check_of(system.run(3, warmer=1.5).result, "drift").message
     assert "The column has stepped 1." in message
-    assert "At -1.68 % a degree, that explains 100 %" in message  # 2 % of k, times k / (1 + k).
+    assert "At -1.68 % a degree, that explains all" in message  # 2 % of k, times k / (1 + k).
 
 
 def test_without_a_measured_temperature_it_is_not_blamed_on_the_eluent(bench):
