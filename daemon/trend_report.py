@@ -47,6 +47,7 @@ def print_table(console: Console, whole: Trends) -> None:
     limited = any(trend.limit for trend in whole.trends)
     table = terminal.table("Figure", "Peak", "In", ">Normal", ">Latest", "State", *["Forecast"] * limited)
     table.columns[3].no_wrap = table.columns[4].no_wrap = table.columns[5].no_wrap = True
+    table.columns[0].min_width = table.columns[2].min_width = len("performance")
     for trend in whole.trends:
         (words, unit), write = WORDS[trend.series.figure], _writer(trend)
         table.add_row(

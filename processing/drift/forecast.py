@@ -32,7 +32,7 @@ def limit_of(series: Series, method: Method) -> Limit | None:
     if series.figure in ("mw", "mw_high", "mw_low") and method.sec and method.sec.performance:
         found: Limit | None = getattr(method.sec.performance, series.figure)
         return found
-    if series.group == "marker" and method.sec and method.sec.suitability:
+    if (series.figure, series.group) == ("plates", "marker") and method.sec and method.sec.suitability:
         return method.sec.suitability.plates
     named = next((each for each in method.peaks if each.name == series.peak), None)
     if named is None or series.figure not in _KEYS or series.group == "sample":

@@ -25,7 +25,7 @@ AFFECTED: dict[EventKind, tuple[Figure, ...]] = {
     "eluent": ("retention", "relative_retention", "resolution", "pressure", *_DETECTOR),
     "lamp": ("area", "load", *_DETECTOR),
     "standard": ("area", *_MASSES),
-    "calibration": ("area", "marker_ratio", *_MASSES),
+    "calibration": ("area", *_MASSES),
     "service": get_args(Figure),
 }
 _LONG_PAUSE = timedelta(days=3)

@@ -6,6 +6,7 @@ from datetime import timedelta
 import pytest
 
 from eluwatch.config import load_method
+from eluwatch.processing.drift.forecast import limit_of
 from eluwatch.processing.sec.repeatability import rsd_limit, tolerance_percent
 from eluwatch.simulators import Polymer
 from support.dextran import PERFORMANCE, Lab
@@ -152,3 +153,19 @@ def test_a_calibration_is_held_against_the_last(lab):
     lab.hplc.column = replace(lab.hplc.column, pores=((2.4, 1.0, 0.46), (26.0, 1.1, 0.54)))
     lab.marker()
     assert check_of(lab.standards(), "calibration_change").raises_alert
+
+
+def test_markers_are_tracked_across_calibrations_and_an_ageing_column_is_named(lab):
+    for _ in range(2):
+        for _ in range(5):
+            lab.marker()
+        lab.standards()
+    state, method = lab.pipeline.drift, load_method("dextran-40")
+    assert [key for key, series in state.series.items() if "marker" in key and limit_of(series, method)] == [
+        "plates:glucose@marker"
+    ]
+    assert lab.raised == []
+    for _ in range(3):
+        lab.marker(age=0.6)
+    assert [(alert.kind, alert.cause) for alert in lab.raised] == [("drift", "column")]
+    assert lab.pipeline.drift.series["marker_ratio"].out == "high"
