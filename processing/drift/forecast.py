@@ -42,11 +42,10 @@ def limit_of(series: Series, method: Method) -> Limit | None:
 
 
 def forecast(series: Series, limit: Limit, count: int) -> Forecast | None:
-    """From the latest points if they show a trend, and else from more. None for a step, or for noise."""
-    for length in (len(series.recent), len(series.recent) // 2):
-        if length >= _FEWEST and (found := _from_latest(series, length, limit, count)):
-            return found
-    return None
+    """The sooner by all points and by their later half, as wear can begin midway. None for a step."""
+    lengths = (length for length in (len(series.recent), len(series.recent) // 2) if length >= _FEWEST)
+    found = (_from_latest(series, length, limit, count) for length in lengths)
+    return min(filter(None, found), key=lambda each: each.injections, default=None)
 
 
 def _from_latest(series: Series, length: int, limit: Limit, count: int) -> Forecast | None:
