@@ -147,6 +147,14 @@ class Method(Section):
         return most_specific((Claim(each.sample, each) for each in self._sec_standards), sample)
 
     @property
+    def unretained(self) -> NamedPeak | None:
+        return next((named for named in self.peaks if named.unretained), None)
+
+    @property
+    def expected_hold_up_min(self) -> float | None:
+        return self.unretained.retention_min if self.unretained else self.suitability.hold_up_min
+
+    @property
     def curve_model(self) -> CurveModel:
         """The form of the size-exclusion curve."""
         if self.sec and (model := self.sec.curve.model if self.sec.curve else self.sec.model):

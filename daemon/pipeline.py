@@ -1,6 +1,6 @@
 """One instrument's way from injection to result and alerts, for the service and `eluwatch check` alike."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 
@@ -65,6 +65,11 @@ class Pipeline:
         self._alerts = {alert.id: alert for alert in alerts}
         blanks = [(id, result) for id, result in results if _is_usable_blank(result)]
         self._blanks = {result.identity: load(id) for id, result in blanks[-_BLANKS_KEPT:]}
+
+    @property
+    def alerts(self) -> Mapping[str, Alert]:
+        """By id: those that are open, or cleared so narrowly that they may open again."""
+        return self._alerts
 
     def add_calibration(self, calibration: Calibration) -> None:
         self.calibrations = (*self.calibrations, calibration)

@@ -39,11 +39,10 @@ class Recorder:
         self._targets = targets
         self._wake_courier = wake_courier
         self._log = log.bind(instrument=instrument.name)
-        self._alerts = {alert.id: alert for alert in store.live_alerts(instrument.name)}
-        self._announced = set(filter(store.was_announced, self._alerts))
         self._pipeline = Pipeline(instrument.name, instrument.method)
         results = store.recent_results(instrument.name, HISTORY_LENGTH)
-        self._pipeline.restore(results, list(self._alerts.values()), store.injection)
+        self._pipeline.restore(results, store.live_alerts(instrument.name), store.injection)
+        self._announced = set(filter(store.was_announced, self._pipeline.alerts))
         self._take_up_calibrations()
         self._notifying = True
         """Whether the latest injection was live. What it lets be evaluated is as much news as itself."""
@@ -79,7 +78,7 @@ class Recorder:
             if outcome.drift:
                 transaction.save_drift(instrument.name, outcome.drift)
             also(transaction)
-        unmet = [c.id for c in result.checks if c.verdict == result.verdict != "pass" and not c.pending]
+        unmet = [check.id for check in result.deciding]
         why = f" ({', '.join(unmet)})" if unmet else ""
         self._log.info(f"{result.label}: {result.verdict}{why}", role=result.role, id=id, file=result.source)
         self._commit(outcome, messages)
@@ -119,12 +118,14 @@ class Recorder:
 
     def standing_faults(self) -> list[str]:
         """The keys of the files and folders that have an open alert."""
-        return [key for alert in self._alerts.values() if alert.kind == "input" for key in alert.faults]
+        return [
+            key for alert in self._pipeline.alerts.values() if alert.kind == "input" for key in alert.faults
+        ]
 
     def count_announced(self, words: str, within: timedelta) -> int:
         """How many recent `input` alerts with these words are open, and were announced."""
         since = datetime.now(UTC) - within
-        alike = (a for a in self._alerts.values() if a.kind == "input" and words in a.message)
+        alike = (a for a in self._pipeline.alerts.values() if a.kind == "input" and words in a.message)
         return sum(alert.raised > since and alert.id in self._announced for alert in alike)
 
     def fault(
@@ -143,7 +144,7 @@ class Recorder:
         )
         messages = list(self._messages(outcome)) if notify else []
         if notify and not outcome.raised and self._targets:
-            standing = (alert for alert in self._alerts.values() if key in alert.faults)
+            standing = (alert for alert in self._pipeline.alerts.values() if key in alert.faults)
             untold = [alert for alert in standing if alert.id not in self._announced]
             messages = [(alert, f"{name}: {title}", f"{name}: {message}") for alert in untold]
         self._apply(outcome, messages)
@@ -161,7 +162,7 @@ class Recorder:
     def _messages(self, outcome: Outcome) -> Iterator[_Message]:
         for alert in (*outcome.cleared, *outcome.updated):
             if alert.cleared is None:
-                repeated = alert.occurrences > self._alerts[alert.id].occurrences
+                repeated = alert.occurrences > self._pipeline.alerts[alert.id].occurrences
                 if repeated and alert.id not in self._announced:
                     yield self._still_standing(alert, outcome)
                 continue
@@ -195,11 +196,7 @@ class Recorder:
         self._pipeline.commit(outcome)
         if self._targets:
             self._announced.update(alert.id for alert, _, _ in messages)
-        for alert in (*outcome.raised, *outcome.updated, *outcome.cleared):
-            self._alerts[alert.id] = alert
-            if alert.cleared and not alert.hovering:
-                del self._alerts[alert.id]
-                self._announced.discard(alert.id)
+        self._announced.intersection_update(self._pipeline.alerts)
         for alert in outcome.cleared:
             log.info(f"Cleared: {alert.title}")
         for alert in outcome.raised:

@@ -122,9 +122,7 @@ def _overview(results: Sequence[Result]) -> Table:
             result.role,
             *[_fixed(result.column_temperature_c, 2)] * show_oven,
             state(result.verdict),
-            plain(
-                why([c.id for c in result.checks if c.verdict == result.verdict != "pass" and not c.pending])
-            ),
+            plain(why([check.id for check in result.deciding])),
         )
     return table
 

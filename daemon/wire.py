@@ -138,3 +138,10 @@ def injection_json(result: Result, alerts: Iterable[Alert] = ()) -> Json:
     _drop_internal(document["checks"], _INTERNAL_TO_CHECKS)
     _drop_internal(document["sec"], (*_INTERNAL_TO_CHECKS, *_INTERNAL_TO_SEC))
     return document | {"alerts": [alert_json(alert) for alert in alerts]}
+
+
+def deciding(injection: Json) -> list[Json]:
+    """`Result.deciding`, for an injection in its public shape."""
+    return [
+        c for c in injection["checks"] if c["verdict"] == injection["verdict"] != "pass" and not c["pending"]
+    ]

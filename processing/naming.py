@@ -101,7 +101,7 @@ def add_retention_figures(channels: Sequence[Channel], method: Method) -> tuple[
 
     Without a hold-up time in the method, relative retention is the unadjusted tR/tRef.
     """
-    marker = next((named for named in method.peaks if named.unretained), None)
+    marker = method.unretained
     reference = next((named for named in method.peaks if named.reference), None)
 
     def time_of(named: NamedPeak, own: Channel) -> float | None:

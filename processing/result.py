@@ -133,6 +133,13 @@ class Result:
         return next((peak for peak in found.peaks if peak.name == name), None) if found else None
 
     @property
+    def deciding(self) -> list[Check]:
+        """The checks that made the verdict worse than a pass."""
+        return [
+            check for check in self.checks if check.verdict == self.verdict != "pass" and not check.pending
+        ]
+
+    @property
     def polymer(self) -> Peak | None:
         """The peak that has a molecular mass."""
         return next((peak for channel in self.channels for peak in channel.peaks if peak.mass), None)

@@ -313,9 +313,9 @@ class _Screen:
     def _print_injection(self, row: dict[str, Any]) -> None:
         from rich.text import Text
 
-        from eluwatch.daemon import terminal
+        from eluwatch.daemon import terminal, wire
 
-        unmet = [c for c in row["checks"] if c["verdict"] == row["verdict"] != "pass" and not c["pending"]]
+        unmet = wire.deciding(row)
         why = f"  {unmet[0]['message'].partition('. ')[0].rstrip('.')}." if unmet else ""
         masses = [peak["mass"] for channel in row["channels"] for peak in channel["peaks"] if peak["mass"]]
         if row["sec"] and row["sec"]["made"]:

@@ -94,7 +94,7 @@ def _show(store: "Store | None", id: int, as_json: bool, plot: Path | None) -> N
 
 
 def _print_table(rows: list[dict[str, Any]], total: int) -> None:
-    from eluwatch.daemon import terminal
+    from eluwatch.daemon import terminal, wire
     from eluwatch.daemon.report import why
 
     console = terminal.console()
@@ -107,9 +107,7 @@ def _print_table(rows: list[dict[str, Any]], total: int) -> None:
         version = (
             " (replaced)" if row["superseded"] else f" (version {row['version']})" * (row["version"] > 1)
         )
-        unmet = [
-            c["id"] for c in row["checks"] if c["verdict"] == row["verdict"] != "pass" and not c["pending"]
-        ]
+        unmet = [check["id"] for check in wire.deciding(row)]
         table.add_row(
             str(row["id"]),
             terminal.when(row["acquired"]),

@@ -43,7 +43,7 @@ def _check(
         kind="input",
         cause=cause,
         raises_alert=alert or verdict == "fail",
-        any_role=id != "clipped",  # A blank that stays in range says nothing of the next sample.
+        any_role=id not in ("clipped", "jump"),  # A blank without them says nothing of the next sample.
     )
 
 
@@ -88,11 +88,10 @@ def _jump(case: Case) -> Iterator[Check]:
                         f"{which}, so its area may be wrong."
                     )
                     advice = "Look at the chromatogram. Check the detector's cable and its timed events."
-                    check = _check("jump", "warn", message, advice, "detector", alert=peak.name is not None)
-                    yield replace(check, any_role=False)
+                    yield _check("jump", "warn", message, advice, "detector", alert=peak.name is not None)
                     return
     if case.method.peaks and case.measured.role != "blank":
-        yield replace(_check("jump", "pass", "The signal has no jump inside a named peak."), any_role=False)
+        yield _check("jump", "pass", "The signal has no jump inside a named peak.")
 
 
 def _clipped(case: Case) -> Check:

@@ -149,8 +149,6 @@ def _drift(state: DriftState, injection: Injection, method: Method) -> tuple[Dri
         passed = [Check(id=id, verdict="pass", message=message, kind="drift", any_role=True) for id in ids]
         return replace(state, causes=(), suspected=()), passed if current or state.causes else []
 
-    unretained = next((named for named in method.peaks if named.unretained), None)
-    hold_up_min = unretained.retention_min if unretained else method.suitability.hold_up_min
     # A series that has had no say since the fault began must not pass for one that has stayed steady.
     began = min(series.recent[-3:][0][0] for series in out)
     groups = {(series.figure, series.group) for series in out}
@@ -160,7 +158,7 @@ def _drift(state: DriftState, injection: Injection, method: Method) -> tuple[Dri
         if (s.figure, s.group) in groups or s.recent[-2][0] >= began
     ]
     counted = [s for s in heard if (s.figure, s.group) in groups or s.figure not in {f for f, _ in groups}]
-    found = diagnose(counted, hold_up_min, injection.column_temperature)
+    found = diagnose(counted, method.expected_hold_up_min, injection.column_temperature)
     # A second fault is a second alert, but not a diagnosis that wavers for an injection or two.
     is_new = found.cause not in (*state.causes, "unknown")
     suspected: tuple[Cause, ...] = (*state.suspected, found.cause)[-_PERSISTS:] if is_new else ()

@@ -69,10 +69,10 @@ class SpectralRun:
         )[:_MOST_TESTED]
 
     def _system(self, peak: Peak) -> str | None:
-        unretained = next((named for named in self._method.peaks if named.unretained), None)
+        unretained = self._method.unretained
         if peak.name:
             return "it is the unretained peak" if unretained and peak.name == unretained.name else None
-        hold_up_min = unretained.retention_min if unretained else self._method.suitability.hold_up_min
+        hold_up_min = self._method.expected_hold_up_min
         return surroundings.of_the_system(peak, self._channel, self._blank_peaks, hold_up_min)
 
     @cached_property
