@@ -6,13 +6,12 @@ from datetime import datetime
 from sqlalchemy import Connection, select, update
 
 from eluwatch.config import Target
-from eluwatch.daemon import wire
 from eluwatch.daemon.alert import Alert
 from eluwatch.daemon.notify.wording import clearing
 from eluwatch.daemon.store import handling
 from eluwatch.daemon.store import targets as naming
 from eluwatch.daemon.store.outbox import Message, audience, clearing_audience, post
-from eluwatch.daemon.store.schema import alerts, messages, outbox
+from eluwatch.daemon.store.schema import messages, outbox
 from eluwatch.daemon.store.services import Peer, Services, change, peers_on
 from eluwatch.daemon.store.transaction import Transaction
 
@@ -30,12 +29,6 @@ def _stranded(connection: Connection, peer: Peer) -> list[str]:
     waiting = select(outbox.c.message_id).where(outbox.c.state == "waiting", outbox.c.service == peer.name)
     query = select(messages.c.title).where(messages.c.id.in_(waiting), ~messages.c.clearing)
     return list(connection.scalars(query.order_by(messages.c.id)))
-
-
-def _alert(connection: Connection, id: str) -> Alert:
-    return wire.alert_from_json(
-        connection.execute(select(alerts.c.document).where(alerts.c.id == id)).scalar_one()
-    )
 
 
 def _not_yet_told(connection: Connection, message: Message, urls: Sequence[str]) -> list[str]:
@@ -86,9 +79,9 @@ def settle(
                 change(connection, peer.name, alert_id=(id := alert.id))
             standing.append(id)
             if id not in own.told:
-                _announce(connection, _alert(connection, id), targets, now)
+                _announce(connection, handling.alert_with(connection, id), targets, now)
         for id in own.told:
             if id not in standing:
-                _announce_end(connection, _alert(connection, id), targets, now)
+                _announce_end(connection, handling.alert_with(connection, id), targets, now)
         change(connection, own.name, told=standing)
     return raised

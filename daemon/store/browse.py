@@ -2,22 +2,15 @@
 
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
 
-from sqlalchemy import ColumnElement, Row, exists, select, tuple_
+from sqlalchemy import ColumnElement, select, tuple_
 
 from eluwatch.daemon.store import packing
-from eluwatch.daemon.store.database import Database
-from eluwatch.daemon.store.schema import alerts, raisings, result_documents, results
+from eluwatch.daemon.store.database import AnyRow, Database
+from eluwatch.daemon.store.schema import SUPERSEDED, alerts, raisings, result_documents, results
 from eluwatch.daemon.wire import Json
 from eluwatch.processing import Result
 
-_later = results.alias("later")
-_SUPERSEDED = exists().where(
-    _later.c.instrument == results.c.instrument,
-    _later.c.identity == results.c.identity,
-    _later.c.version > results.c.version,
-)
 _PLACE = (results.c.happened, results.c.id)
 
 
@@ -46,7 +39,7 @@ class Search:
             found.append(results.c.happened >= self.since)
         if self.before:
             found.append(results.c.happened < self.before)
-        return found if self.every_version else [*found, ~_SUPERSEDED]
+        return found if self.every_version else [*found, ~SUPERSEDED]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,7 +66,7 @@ class Entry:
         return self.result.sample if self.result else self.sample_folded
 
 
-def _entry(row: "Row[*tuple[Any, ...]]") -> Entry:
+def _entry(row: AnyRow) -> Entry:
     fields = row._asdict()
     data, format = fields.pop("data"), fields.pop("format")
     try:
@@ -91,12 +84,11 @@ class Browse:
         """In the order asked for, without those that do not exist."""
         listed = (each for each in results.c if not each.name.endswith("_digest"))
         query = (
-            select(*listed, _SUPERSEDED.label("superseded"), *result_documents.c["data", "format"])
+            select(*listed, SUPERSEDED.label("superseded"), *result_documents.c["data", "format"])
             .outerjoin_from(results, result_documents)
             .where(results.c.id.in_([id for id in ids if 0 < id < 2**63]))
         )
-        with self._database.reading() as connection:
-            rows = {row.id: row for row in connection.execute(query)}
+        rows = {row.id: row for row in self._database.rows(query)}
         return [_entry(rows[id]) for id in ids if id in rows]
 
     def beyond(self, search: Search, start: Entry | None, limit: int, *, newer: bool = False) -> list[int]:
@@ -125,6 +117,5 @@ class Browse:
             .where(raisings.c.result_id.in_(result_ids))
             .order_by(alerts.c.number)
         )
-        with self._database.reading() as connection:
-            rows = connection.execute(query).all()
+        rows = self._database.rows(query)
         return [row.document | {"cleared": row.cleared, "raised_by": row.result_id} for row in rows]

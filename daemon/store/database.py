@@ -1,12 +1,12 @@
 """The connection to the database: finding it, taking turns to write, and bringing its tables up to date."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Self
+from typing import Any, Self, TypeAlias, TypeVar
 
-from sqlalchemy import Connection, inspect, text
+from sqlalchemy import ColumnElement, Connection, Row, Select, Table, func, inspect, select, text
 from sqlalchemy.exc import DBAPIError, SQLAlchemyError
 
 from eluwatch.config import Station
@@ -20,6 +20,11 @@ FILE_NAME = "eluwatch.db"
 MIGRATIONS = Path(__file__).parent / "migrations"
 BUSY_S = 30.0
 
+Conditions = list[ColumnElement[bool]]
+Query: TypeAlias = "Select[*tuple[Any, ...]]"
+AnyRow: TypeAlias = "Row[*tuple[Any, ...]]"
+
+_T = TypeVar("_T")
 _ALEMBIC = threading.Lock()  # It keeps the migration in hand in module globals.
 _LAYOUT = text("SELECT version_num FROM alembic_version")
 
@@ -83,6 +88,20 @@ class Database:
 
     def problem(self, what: str) -> StoreError:
         return StoreError(f"The store {self.label} {what}")
+
+    def decoded(self, what: str, decode: Callable[..., _T], *stored: object) -> _T:
+        """A stored value that `decode` refuses with a ValueError is a fault of the store."""
+        try:
+            return decode(*stored)
+        except ValueError as error:
+            raise self.problem(f"cannot give back {what}: {error}.") from error
+
+    def rows(self, query: Query) -> list[AnyRow]:
+        with self.reading() as connection:
+            return list(connection.execute(query))
+
+    def count(self, table: Table, conditions: Conditions) -> int:
+        return int(self.rows(select(func.count()).select_from(table).where(*conditions))[0][0])
 
     @contextmanager
     def _explained(self) -> Iterator[None]:

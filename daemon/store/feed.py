@@ -10,47 +10,45 @@ from pydantic_core import to_json
 from sqlalchemy import func, select
 
 from eluwatch.daemon import wire
-from eluwatch.daemon.store import packing
+from eluwatch.daemon.store import listing, packing
+from eluwatch.daemon.store.database import AnyRow, Conditions, Database
 from eluwatch.daemon.store.schema import alerts, calibrations, messages, outbox, results
-from eluwatch.daemon.store.store import Store, _Conditions, _injections_where, _Row
+from eluwatch.daemon.store.store import Store
 from eluwatch.daemon.wire import Json
 from eluwatch.processing import Result, Verdict
 from eluwatch.processing.result import Channel
 
 VERDICTS: tuple[Verdict, ...] = ("pass", "warn", "inconclusive", "fail")
 _FEW = 500
+_RESULT = TypeAdapter(Result)
 _CHANNELS = TypeAdapter(tuple[Channel, ...])
 _INTERNAL: dict[str, Any] = {"__all__": {"peaks": {"__all__": {"purity": {"reference"}}}}}
 """What `wire.injection_json` leaves out of the channels."""
 
 
-class _Writer(Store):
-    """Writes one page of injections. Their peaks are most of it, and go to JSON without becoming dicts."""
+def _page(database: Database, wanted: Conditions, limit: int, offset: int) -> list[bytes]:
+    """Of injections. Their peaks are most of it, and go to JSON without becoming dicts."""
+    written: dict[int, bytes] = {}
 
-    def __init__(self, store: Store) -> None:
-        super().__init__(store._database)
-        self._channels: dict[int, bytes] = {}
-
-    def _result(self, row: _Row) -> Result:
+    def without_channels(database: Database, row: AnyRow) -> Result:
         try:
-            result = wire._RESULT.validate_json(packing.inflate(row.data, row.format))
+            result = _RESULT.validate_json(packing.inflate(row.data, row.format))
         except ValueError:  # The slow way takes a name with undecodable bytes, and explains damage.
-            return super()._result(row)
-        self._channels[row.result_id] = _CHANNELS.dump_json(result.channels, exclude=_INTERNAL)
+            return listing.result_of(database, row)
+        written[row.result_id] = _CHANNELS.dump_json(result.channels, exclude=_INTERNAL)
         return replace(result, channels=())
 
-    def page(self, wanted: _Conditions, limit: int, offset: int) -> list[bytes]:
-        texts = []
-        for each in self._injections_json(wanted, limit, offset):
-            own = each.pop("channels")
-            channels = self._channels.get(each["id"]) or to_json(own)
-            texts.append(b'%b,"channels":%b}' % (to_json(each)[:-1], channels))
-        return texts
+    texts = []
+    for each in listing.injections_json(database, wanted, limit, offset, without_channels):
+        own = each.pop("channels")
+        channels = written.get(each["id"]) or to_json(own)
+        texts.append(b'%b,"channels":%b}' % (to_json(each)[:-1], channels))
+    return texts
 
 
 class Feed:
     def __init__(self, store: Store) -> None:
-        self._store = store
+        self._database = store.database
 
     def injections(
         self,
@@ -62,13 +60,13 @@ class Feed:
         offset: int,
     ) -> tuple[list[bytes], int]:
         """A page, each entry as JSON text, and how many there are in all."""
-        wanted = _injections_where(instrument, sample, verdict)
+        wanted = listing.injections_where(instrument, sample, verdict)
         wanted += [results.c.id > after_id] if after_id else []
         # A rare sample takes a search of every row, which one pass then does for both page and count.
-        ids = [row.id for row in self._store._rows(select(results.c.id).where(*wanted).limit(_FEW))]
+        ids = [row.id for row in self._database.rows(select(results.c.id).where(*wanted).limit(_FEW))]
         if len(ids) < _FEW:
-            return _Writer(self._store).page([results.c.id.in_(ids)], limit, offset), len(ids)
-        return _Writer(self._store).page(wanted, limit, offset), self._store._count(results, wanted)
+            return _page(self._database, [results.c.id.in_(ids)], limit, offset), len(ids)
+        return _page(self._database, wanted, limit, offset), self._database.count(results, wanted)
 
     def calibrations(
         self, instrument: str, number: int | None, limit: int, offset: int
@@ -78,10 +76,10 @@ class Feed:
         wanted += [calibrations.c.number == number] if number else []
         page = select(calibrations).where(*wanted).order_by(calibrations.c.number.desc())
         found = (
-            self._store._decoded(f"calibration {row.number}", wire.calibration_from_json, row.document)
-            for row in self._store._rows(page.limit(limit).offset(offset))
+            self._database.decoded(f"calibration {row.number}", wire.calibration_from_json, row.document)
+            for row in self._database.rows(page.limit(limit).offset(offset))
         )
-        return list(map(wire.calibration_json, found)), self._store._count(calibrations, wanted)
+        return list(map(wire.calibration_json, found)), self._database.count(calibrations, wanted)
 
     def verdicts(self) -> Counter[tuple[str, str]]:
         """How many runs each instrument has of each verdict. A run counts once, by its latest version."""
@@ -95,7 +93,7 @@ class Feed:
             results.c.version == later.c.version - 1,
         )
         replaced = select(later.c.instrument, earlier.scalar_subquery()).where(later.c.version > 1)
-        with self._store._database.reading() as connection:
+        with self._database.reading() as connection:
             counts = Counter({(instrument, "pass"): count for instrument, count in connection.execute(every)})
             for verdict in VERDICTS[1:]:
                 for instrument, count in connection.execute(every.where(results.c.verdict == verdict)):
@@ -106,12 +104,12 @@ class Feed:
 
     def open_alerts(self) -> Counter[tuple[str, str, str]]:
         """By instrument, kind and severity."""
-        rows = self._store._rows(select(alerts.c.document).where(alerts.c.cleared.is_(None)))
-        found = (self._store._alert(row.document) for row in rows)
+        rows = self._database.rows(select(alerts.c.document).where(alerts.c.cleared.is_(None)))
+        found = (listing.alert_of(self._database, row.document) for row in rows)
         return Counter((each.instrument, each.kind, each.severity) for each in found)
 
     def waiting(self) -> tuple[int, datetime | None]:
         """How many notifications have yet to reach their target, and when the oldest was written."""
         query = select(func.count(), func.min(messages.c.created)).select_from(outbox.join(messages))
-        count, oldest = self._store._rows(query.where(outbox.c.state == "waiting"))[0]
+        count, oldest = self._database.rows(query.where(outbox.c.state == "waiting"))[0]
         return count, oldest

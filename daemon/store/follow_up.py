@@ -107,9 +107,7 @@ def _as_announced(connection: Connection, alert: Alert, now: datetime) -> Messag
 
 def _announce_again(connection: Connection, alert_id: str, targets: Sequence[Target], now: datetime) -> None:
     handling.settle_shelving(connection, alert_id)
-    alert = wire.alert_from_json(
-        connection.execute(select(alerts.c.document).where(alerts.c.id == alert_id)).scalar_one()
-    )
+    alert = handling.alert_with(connection, alert_id)
     if alert.cleared is None:
         shelving = [each for each in handling.actions_on(connection, alert_id) if each.until][-1]
         comment = f" ({shelving.comment})" if shelving.comment else ""

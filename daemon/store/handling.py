@@ -9,6 +9,7 @@ from typing import Literal
 from sqlalchemy import Connection, insert, select, update
 
 from eluwatch.daemon import wire
+from eluwatch.daemon.alert import Alert
 from eluwatch.daemon.store.audit_chain import SERVICE as SERVICE
 from eluwatch.daemon.store.audit_records import ALERT_ACTIONS, Key
 from eluwatch.daemon.store.database import Database
@@ -33,6 +34,11 @@ class Action:
     comment: str
     made: datetime
     until: datetime | None
+
+
+def alert_with(connection: Connection, id: str) -> Alert:
+    document = connection.execute(select(alerts.c.document).where(alerts.c.id == id)).scalar_one()
+    return wire.alert_from_json(document)
 
 
 def actions_on(connection: Connection, alert_id: str) -> list[Action]:

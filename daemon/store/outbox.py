@@ -3,15 +3,14 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Row, bindparam, insert, select, update
+from sqlalchemy import ColumnElement, Connection, bindparam, insert, select, update
 
 from eluwatch.config import Target
 from eluwatch.daemon import wire
 from eluwatch.daemon.alert import Alert
 from eluwatch.daemon.store import targets as naming
-from eluwatch.daemon.store.database import Database
+from eluwatch.daemon.store.database import AnyRow, Database
 from eluwatch.daemon.store.schema import alerts, messages, outbox, services
 from eluwatch.daemon.store.services import Services, is_about_service, signer
 
@@ -116,7 +115,7 @@ _WAITING = (
 )
 
 
-def _waiting(row: "Row[*tuple[Any, ...]]") -> Waiting:
+def _waiting(row: AnyRow) -> Waiting:
     alert = wire.alert_from_json(row.document) if row.document else None
     return Waiting(alert=alert, **{name: getattr(row, name) for name in (*_OF_A_ROW, *_OF_A_MESSAGE)})
 

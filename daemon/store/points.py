@@ -44,6 +44,14 @@ class _Head:
 _HEAD = TypeAdapter(_Head)
 
 
+def _head(data: bytes, format: int) -> _Head:
+    text = packing.inflate(data, format)
+    try:
+        return _HEAD.validate_json(text)
+    except ValidationError:  # Its fast parser refuses the undecodable bytes of a name.
+        return _HEAD.validate_python(json.loads(text))
+
+
 @dataclass(frozen=True)
 class Point:
     """An injection that added to the trends."""
@@ -60,16 +68,6 @@ class Points:
     def __init__(self, database: Database) -> None:
         self._database = database
 
-    def _head(self, result_id: int, data: bytes, format: int) -> _Head:
-        try:
-            text = packing.inflate(data, format)
-            try:
-                return _HEAD.validate_json(text)
-            except ValidationError:  # Its fast parser refuses the undecodable bytes of a name.
-                return _HEAD.validate_python(json.loads(text))
-        except ValueError as error:
-            raise self._database.problem(f"cannot give back result {result_id}: {error}.") from error
-
     def _opened(self, connection: Connection, ids: Sequence[int]) -> Iterable[tuple[Point, str]]:
         """Newest first, each with its method's name."""
         query = (
@@ -79,7 +77,7 @@ class Points:
             .order_by(results.c.id.desc())
         )
         for row in connection.execute(query).all():
-            head = self._head(row.id, row.data, row.format)
+            head = self._database.decoded(f"result {row.id}", _head, row.data, row.format)
             point = Point(row.id, row.recorded, row.method_digest, head.sample, head.acquired, head.tracked)
             yield point, head.method
 
@@ -120,31 +118,26 @@ class Points:
     def settings(self, digests: Iterable[str]) -> dict[str, wire.Json]:
         """Those of the methods with these digests."""
         query = select(methods.c.digest, methods.c.settings).where(methods.c.digest.in_(set(digests)))
-        with self._database.reading() as connection:
-            return {row.digest: row.settings for row in connection.execute(query)}
+        return {row.digest: row.settings for row in self._database.rows(query)}
 
     def signers(self, instrument: str) -> dict[int, str]:
         """Who logged each event, by its number, where that is known."""
         wanted = (states.c.instrument == instrument, states.c.key.startswith(SIGNED))
-        with self._database.reading() as connection:
-            rows = connection.execute(select(states.c.key, states.c.value).where(*wanted)).all()
+        rows = self._database.rows(select(states.c.key, states.c.value).where(*wanted))
         return {int(row.key.removeprefix(SIGNED)): row.value["by"] for row in rows}
 
     def result_ids(self, instrument: str, identities: Iterable[str]) -> dict[str, int]:
         """The latest result of each of these runs that is on record."""
         wanted = (results.c.instrument == instrument, results.c.identity.in_(set(identities)))
         query = select(results.c.identity, func.max(results.c.id)).where(*wanted).group_by(results.c.identity)
-        with self._database.reading() as connection:
-            return {row[0]: row[1] for row in connection.execute(query)}
+        return {row[0]: row[1] for row in self._database.rows(query)}
 
     def _calibrations(self, limit: int, *wanted: ColumnElement[bool]) -> list[Calibration]:
         query = select(calibrations.c.document).where(*wanted)
-        with self._database.reading() as connection:
-            documents = connection.scalars(query.order_by(calibrations.c.number.desc()).limit(limit)).all()
-        try:
-            return [wire.calibration_from_json(each) for each in documents]
-        except ValueError as error:
-            raise self._database.problem(f"cannot give back a calibration: {error}.") from error
+        rows = self._database.rows(query.order_by(calibrations.c.number.desc()).limit(limit))
+        return [
+            self._database.decoded("a calibration", wire.calibration_from_json, row.document) for row in rows
+        ]
 
     def calibrations(self, instrument: str, limit: int, up_to: int | None = None) -> list[Calibration]:
         """Newest first, from that number down."""

@@ -20,6 +20,7 @@ from sqlalchemy import (
     Text,
     TypeDecorator,
     UniqueConstraint,
+    exists,
     false,
 )
 
@@ -138,6 +139,15 @@ results = Table(
     Index(None, "sha256", "instrument"),
     sqlite_autoincrement=True,  # An id is never given twice, even if the last row is lost.
 )
+
+_later = results.alias("later")
+SUPERSEDED = exists().where(
+    _later.c.instrument == results.c.instrument,
+    _later.c.identity == results.c.identity,
+    _later.c.version > results.c.version,
+)
+"""Of `results`: the run has a later version."""
+NEWEST_FIRST = (results.c.happened.desc(), results.c.id.desc())
 
 result_documents = Table(
     "result_documents",

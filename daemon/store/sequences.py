@@ -11,9 +11,9 @@ from itertools import islice
 from sqlalchemy import ColumnElement, exists, func, or_, select
 
 from eluwatch.config.method import Suitability
-from eluwatch.daemon.store import packing
 from eluwatch.daemon.store.database import Database
-from eluwatch.daemon.store.schema import alerts, methods, raisings, result_documents, results
+from eluwatch.daemon.store.listing import result_of
+from eluwatch.daemon.store.schema import SUPERSEDED, alerts, methods, raisings, result_documents, results
 from eluwatch.daemon.wire import Json
 from eluwatch.processing.judgement import Verdict
 
@@ -21,13 +21,6 @@ LONGEST = 500
 """Injections in one sequence's report. A longer sequence is given in parts."""
 _HEAD_BYTES = 2000
 _BATCH = 250
-
-_later = results.alias("later")
-_LATEST = ~exists().where(
-    _later.c.instrument == results.c.instrument,
-    _later.c.identity == results.c.identity,
-    _later.c.version > results.c.version,
-)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -109,7 +102,7 @@ class Sequences:
             first = self._entries([*conditions, results.c.id == start], 1)
             if not first:
                 return [], None
-            above = [*conditions, _LATEST, *_beyond(first[0], older=False)]
+            above = [*conditions, ~SUPERSEDED, *_beyond(first[0], older=False)]
             newer = {each.live: each for each in reversed(self._entries(above, 20, older=False))}
             conditions += [
                 results.c.happened <= first[0].happened,
@@ -138,7 +131,7 @@ class Sequences:
     def between(self, instrument: str, start: datetime, end: datetime, most: int) -> Series:
         """The first `most` injections from `start` until before `end`, whatever their sequences."""
         span = [results.c.instrument == instrument, results.c.happened >= start, results.c.happened < end]
-        entries = self._entries([*span, _LATEST], most + 1, older=False)
+        entries = self._entries([*span, ~SUPERSEDED], most + 1, older=False)
         return Series(entries[:most], part=len(entries) > most)
 
     def has_any(self, instrument: str) -> bool:
@@ -190,12 +183,12 @@ class Sequences:
                     yield (run := entry)
 
     def _walk(self, conditions: list[ColumnElement[bool]], *, older: bool) -> Generator[Entry, None, None]:
-        entries = self._entries([*conditions, _LATEST], _BATCH, older=older)
+        entries = self._entries([*conditions, ~SUPERSEDED], _BATCH, older=older)
         while entries:
             yield from entries
             # The first bounds are left out, or the database might start its search from them.
             rest = [results.c.instrument == entries[-1].instrument, *_beyond(entries[-1], older=older)]
-            entries = self._entries([*rest, _LATEST], _BATCH, older=older)
+            entries = self._entries([*rest, ~SUPERSEDED], _BATCH, older=older)
 
     def _entries(
         self, conditions: list[ColumnElement[bool]], limit: int | None, *, older: bool | None = None
@@ -204,10 +197,8 @@ class Sequences:
         query = select(results, start).join_from(results, result_documents).where(*conditions).limit(limit)
         if older is not None:
             query = query.order_by(*(c.desc() if older else c for c in results.c["happened", "id"]))
-        with self._database.reading() as connection:
-            rows = connection.execute(query).all()
         entries = []
-        for row in rows:
+        for row in self._database.rows(query):
             head = _head(row.start) or self._whole(row.id)
             entries.append(
                 Entry(
@@ -233,12 +224,8 @@ class Sequences:
 
     def _whole(self, result_id: int) -> Json:
         query = select(result_documents).where(result_documents.c.result_id == result_id)
-        with self._database.reading() as connection:
-            row = connection.execute(query).one()
-        try:
-            return vars(packing.unpack_result(row.data, row.format))
-        except ValueError as error:
-            raise self._database.problem(f"cannot give back result {result_id}: {error}.") from error
+        [row] = self._database.rows(query)
+        return vars(result_of(self._database, row))
 
     def _pause(self, digest: str) -> timedelta:
         if digest not in self._pauses:

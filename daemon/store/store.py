@@ -1,42 +1,40 @@
 """Opening the store, and everything that can be read from it."""
 
-from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, Self, TypeAlias, TypeVar
+from typing import Any, Self
 
-from sqlalchemy import ColumnElement, Connection, Row, Select, Table, Text, exists, func, select, type_coerce
+from sqlalchemy import Text, exists, select, type_coerce
 
 from eluwatch.config import Station
 from eluwatch.daemon import wire
 from eluwatch.daemon.alert import Alert
-from eluwatch.daemon.store import packing
+from eluwatch.daemon.store import listing, packing
 from eluwatch.daemon.store.accounts import Accounts
 from eluwatch.daemon.store.audit import Audit
 from eluwatch.daemon.store.audit_chain import trail
 from eluwatch.daemon.store.audit_records import DROPPED
 from eluwatch.daemon.store.backlog import WITHOUT_POINT, Backlog
 from eluwatch.daemon.store.browse import Browse
-from eluwatch.daemon.store.database import Database
+from eluwatch.daemon.store.database import Conditions, Database
 from eluwatch.daemon.store.errors import StoreError
 from eluwatch.daemon.store.follow_up import FollowUp
 from eluwatch.daemon.store.glance import Glance
-from eluwatch.daemon.store.handling import ACTIONS, Action, Handling, handling_json
+from eluwatch.daemon.store.handling import Handling
 from eluwatch.daemon.store.outbox import Outbox
 from eluwatch.daemon.store.points import Points
 from eluwatch.daemon.store.requests import Requests
 from eluwatch.daemon.store.retention import Retention
 from eluwatch.daemon.store.schema import (
+    NEWEST_FIRST,
+    SUPERSEDED,
     alerts,
     calibrations,
     events,
     files,
     messages,
     methods,
-    outbox,
-    raisings,
     result_documents,
     results,
     signals,
@@ -50,57 +48,7 @@ from eluwatch.processing import Injection, Result
 from eluwatch.processing.drift.state import DriftState, Event
 from eluwatch.processing.sec.records import Calibration
 
-_T = TypeVar("_T")
-_Conditions = list[ColumnElement[bool]]
-_Query: TypeAlias = "Select[*tuple[Any, ...]]"
-_Row: TypeAlias = "Row[*tuple[Any, ...]]"
-
-_later = results.alias("later")
-_SUPERSEDED = exists().where(
-    _later.c.instrument == results.c.instrument,
-    _later.c.identity == results.c.identity,
-    _later.c.version > results.c.version,
-)
-_NEWEST_FIRST = (results.c.happened.desc(), results.c.id.desc())
-_BATCH = 500  # Well below any database's limit on the parameters of one statement.
-
-
-def _injections_where(instrument: str | None, sample: str | None, verdict: str | None) -> _Conditions:
-    conditions = []
-    if instrument is not None:
-        conditions.append(results.c.instrument == instrument)
-    if sample:
-        conditions.append(results.c.sample_folded.contains(sample.casefold(), autoescape=True))
-    if verdict is not None:
-        conditions.append(results.c.verdict == verdict)
-    return conditions
-
-
-def _alerts_where(instrument: str | None, open_only: bool) -> _Conditions:
-    conditions = [] if instrument is None else [alerts.c.instrument == instrument]
-    return [*conditions, alerts.c.cleared.is_(None)] if open_only else conditions
-
-
-def _grouped(connection: Connection, query: _Query, keys: list[Any]) -> dict[Any, list[_Row]]:
-    """The query's rows whose first column is among the keys, by that column."""
-    groups = defaultdict(list)
-    for start in range(0, len(keys), _BATCH):
-        for row in connection.execute(query.where(query.selected_columns[0].in_(keys[start:][:_BATCH]))):
-            groups[row[0]].append(row)
-    return groups
-
-
-def _delivery_json(row: _Row) -> Json:
-    return {
-        "target": row.label,
-        "about": "cleared" if row.clearing else "escalated" if row.escalation else "raised",
-        "state": row.state,
-        "queued": wire.exact(row.created),
-        "delivered": wire.exact(row.delivered),
-        "attempts": row.attempts,
-        "last_error": row.last_error,
-        "note": row.note,
-    }
+_AT_ONCE = 500
 
 
 class SignalDroppedError(StoreError):
@@ -112,7 +60,7 @@ class Store:
 
     def __init__(self, database: Database, service: str = "") -> None:
         """The messages that are written and delivered through it are those of `service`."""
-        self._database = database
+        self.database = database
         self.services = Services(database, service)
         self._calibrations: dict[str, list[Calibration]] = {}
         self.outbox = Outbox(database, self.services)
@@ -140,16 +88,12 @@ class Store:
         return cls(database, name_of(station))
 
     @property
-    def database(self) -> Database:
-        return self._database
-
-    @property
     def path(self) -> Path | None:
         """None on PostgreSQL."""
-        return self._database.path
+        return self.database.path
 
     def close(self) -> None:
-        self._database.close()
+        self.database.close()
 
     def __enter__(self) -> Self:
         return self
@@ -163,41 +107,22 @@ class Store:
         with self.services.writing() as connection:
             yield Transaction(connection)
 
-    def _rows(self, query: _Query) -> list[_Row]:
-        with self._database.reading() as connection:
-            return list(connection.execute(query))
-
-    def _count(self, table: Table, conditions: _Conditions) -> int:
-        return int(self._rows(select(func.count()).select_from(table).where(*conditions))[0][0])
-
-    def _decoded(self, what: str, decode: Callable[..., _T], *stored: object) -> _T:
-        try:
-            return decode(*stored)
-        except ValueError as error:
-            raise self._database.problem(f"cannot give back {what}: {error}.") from error
-
-    def _result(self, row: _Row) -> Result:
-        return self._decoded(f"result {row.result_id}", packing.unpack_result, row.data, row.format)
-
-    def _alert(self, document: Json) -> Alert:
-        return self._decoded("an alert", wire.alert_from_json, document)
-
     def known_files(self, instrument: str) -> dict[str, str]:
         """The signature of each remembered file, by its path."""
         query = select(files.c.path, files.c.signature).where(files.c.instrument == instrument)
-        return {row.path: row.signature for row in self._rows(query)}
+        return {row.path: row.signature for row in self.database.rows(query)}
 
     def count_content(self, instrument: str, sha256: str) -> int:
         """How many results were recorded from this content. One file can hold several injections."""
-        return self._count(results, [results.c.sha256 == sha256, results.c.instrument == instrument])
+        return self.database.count(results, [results.c.sha256 == sha256, results.c.instrument == instrument])
 
     def was_announced(self, alert_id: str) -> bool:
         """Whether a message about the alert has been addressed to anybody, delivered yet or not."""
-        return self._count(messages, [messages.c.alert_id == alert_id]) > 0
+        return self.database.count(messages, [messages.c.alert_id == alert_id]) > 0
 
     def state(self, instrument: str, key: str) -> Any:
         """None when nothing has been kept under the key."""
-        rows = self._rows(
+        rows = self.database.rows(
             select(states.c.value).where(states.c.instrument == instrument, states.c.key == key)
         )
         return rows[0].value if rows else None
@@ -207,11 +132,14 @@ class Store:
         query = (
             select(result_documents)
             .join_from(results, result_documents)
-            .where(results.c.instrument == instrument, ~_SUPERSEDED)
-            .order_by(*_NEWEST_FIRST)
+            .where(results.c.instrument == instrument, ~SUPERSEDED)
+            .order_by(*NEWEST_FIRST)
             .limit(limit)
         )
-        return [(row.result_id, self._result(row)) for row in reversed(self._rows(query))]
+        return [
+            (row.result_id, listing.result_of(self.database, row))
+            for row in reversed(self.database.rows(query))
+        ]
 
     def tracked_results(self, instrument: str, method: str, limit: int) -> list[Result]:
         """The latest that added to the trends under the method of that name, in the order in which they did.
@@ -223,12 +151,13 @@ class Store:
             .join_from(results, result_documents)
             .where(results.c.instrument == instrument, ~WITHOUT_POINT)
             .order_by(results.c.id.desc())
-            .limit(min(limit + 20, _BATCH))
+            .limit(min(limit + 20, _AT_ONCE))
         )
         found: list[Result] = []
-        older: _Conditions = []
-        while len(found) < limit and (rows := self._rows(query.where(*older))):
-            found += (each for each in map(self._result, rows) if each.tracked and each.method == method)
+        older: Conditions = []
+        while len(found) < limit and (rows := self.database.rows(query.where(*older))):
+            decoded = (listing.result_of(self.database, row) for row in rows)
+            found += (each for each in decoded if each.tracked and each.method == method)
             older = [results.c.id < rows[-1].result_id]
         return found[:limit][::-1]
 
@@ -236,20 +165,22 @@ class Store:
         """The injection exactly as it was checked. Raises SignalDroppedError if it is no longer kept."""
         query = select(signals).join(results, results.c.signal_digest == signals.c.digest)
         what = f"the signal of result {result_id}"
-        for row in self._rows(query.where(results.c.id == result_id)):
-            return self._decoded(what, packing.unpack_injection, row.data, row.format)
+        for row in self.database.rows(query.where(results.c.id == result_id)):
+            return self.database.decoded(what, packing.unpack_injection, row.data, row.format)
         if why := self.why_dropped(result_id):
             raise SignalDroppedError(why)
-        raise self._database.problem(f"does not hold {what}.")
+        raise self.database.problem(f"does not hold {what}.")
 
     def why_dropped(self, result_id: int) -> str | None:
         """A sentence, if the result's signal was removed for its age."""
         is_kept = exists().where(signals.c.digest == results.c.signal_digest)
-        for row in self._rows(select(results.c.signal_digest).where(results.c.id == result_id, ~is_kept)):
+        for row in self.database.rows(
+            select(results.c.signal_digest).where(results.c.id == result_id, ~is_kept)
+        ):
             # Only the trail can tell a signal that was dropped from one that has been lost.
             names_it = type_coerce(trail.c.details, Text).contains(row.signal_digest)
             query = select(trail.c.made).where(trail.c.action == DROPPED, names_it).limit(1)
-            for entry in self._rows(query):
+            for entry in self.database.rows(query):
                 return (
                     f"The signal of result {result_id} was removed on {entry.made.astimezone():%Y-%m-%d}, "
                     "because it was older than keep_signals_days. Its figures and verdict are kept."
@@ -257,21 +188,25 @@ class Store:
         return None
 
     def result(self, result_id: int) -> Result:
-        for row in self._rows(select(result_documents).where(result_documents.c.result_id == result_id)):
-            return self._result(row)
-        raise self._database.problem(f"does not hold result {result_id}.")
+        for row in self.database.rows(
+            select(result_documents).where(result_documents.c.result_id == result_id)
+        ):
+            return listing.result_of(self.database, row)
+        raise self.database.problem(f"does not hold result {result_id}.")
 
     def latest_version(self, instrument: str, identity: str) -> tuple[int, str | None]:
         """The id of a run's latest result, and the hash of its source."""
-        run = (results.c.instrument == instrument, results.c.identity == identity, ~_SUPERSEDED)
-        for row in self._rows(select(results.c.id, results.c.sha256).where(*run)):
+        run = (results.c.instrument == instrument, results.c.identity == identity, ~SUPERSEDED)
+        for row in self.database.rows(select(results.c.id, results.c.sha256).where(*run)):
             return row.id, row.sha256
-        raise self._database.problem(f"does not hold the run {identity}.")
+        raise self.database.problem(f"does not hold the run {identity}.")
 
     def versions(self, instrument: str, identity: str) -> list[int]:
         """The ids of a run's results, oldest first."""
         run = (results.c.instrument == instrument, results.c.identity == identity)
-        return [row.id for row in self._rows(select(results.c.id).where(*run).order_by(results.c.version))]
+        return [
+            row.id for row in self.database.rows(select(results.c.id).where(*run).order_by(results.c.version))
+        ]
 
     def calibrations(self, instrument: str, after: int = 0) -> list[Calibration]:
         """Those with a higher number than `after`, oldest first."""
@@ -280,36 +215,45 @@ class Store:
         newer = calibrations.c.number > (known[-1].number if known else 0)
         query = select(calibrations).where(calibrations.c.instrument == instrument, newer)
         self._calibrations[instrument] = known = known + [
-            self._decoded(f"calibration {row.number}", wire.calibration_from_json, row.document)
-            for row in self._rows(query.order_by(calibrations.c.number))
+            self.database.decoded(f"calibration {row.number}", wire.calibration_from_json, row.document)
+            for row in self.database.rows(query.order_by(calibrations.c.number))
         ]
         return [each for each in known if each.number > after]
 
     def events(self, instrument: str) -> list[Event]:
         """In the order in which they were logged."""
-        rows = self._rows(select(events).where(events.c.instrument == instrument).order_by(events.c.number))
+        rows = self.database.rows(
+            select(events).where(events.c.instrument == instrument).order_by(events.c.number)
+        )
         return [Event(number=row.number, kind=row.kind, when=row.happened, note=row.note) for row in rows]
 
     def drift(self, instrument: str, method: str) -> DriftState:
         """What has been learned of this instrument under the method of that name."""
         document = self.state(instrument, f"drift/{method}")
-        return self._decoded("its trends", wire.drift_from_json, document) if document else DriftState()
+        return (
+            self.database.decoded("its trends", wire.drift_from_json, document) if document else DriftState()
+        )
 
     def method_settings(self, result_id: int) -> Json:
         """Every setting of the method by which a result was judged, defaults included."""
-        for row in self._rows(select(methods.c.settings).join(results).where(results.c.id == result_id)):
+        for row in self.database.rows(
+            select(methods.c.settings).join(results).where(results.c.id == result_id)
+        ):
             return dict(row.settings)
-        raise self._database.problem(f"does not hold result {result_id}.")
+        raise self.database.problem(f"does not hold result {result_id}.")
 
     def live_alerts(self, instrument: str) -> list[Alert]:
         """Those that are open, or cleared so narrowly that they may open again. Oldest first."""
         query = select(alerts.c.document).where(alerts.c.instrument == instrument, alerts.c.live)
-        return [self._alert(row.document) for row in self._rows(query.order_by(alerts.c.number))]
+        return [
+            listing.alert_of(self.database, row.document)
+            for row in self.database.rows(query.order_by(alerts.c.number))
+        ]
 
     def count_injections(
         self, instrument: str | None = None, *, sample: str | None = None, verdict: str | None = None
     ) -> int:
-        return self._count(results, _injections_where(instrument, sample, verdict))
+        return self.database.count(results, listing.injections_where(instrument, sample, verdict))
 
     def injections_json(
         self,
@@ -321,52 +265,18 @@ class Store:
         offset: int = 0,
     ) -> list[Json]:
         """Every version, newest acquired first. `sample` is any part of the name, in any letter case."""
-        return self._injections_json(_injections_where(instrument, sample, verdict), limit, offset)
+        return listing.injections_json(
+            self.database, listing.injections_where(instrument, sample, verdict), limit, offset
+        )
 
     def injection_json(self, result_id: int) -> Json | None:
         """None when there is no such result."""
         if not 0 < result_id < 2**63:  # A database refuses a larger number outright.
             return None
-        return next(iter(self._injections_json([results.c.id == result_id], 1, 0)), None)
-
-    def _injections_json(self, conditions: _Conditions, limit: int | None, offset: int) -> list[Json]:
-        page = (
-            select(results, _SUPERSEDED.label("superseded"))
-            .where(*conditions)
-            .order_by(*_NEWEST_FIRST)
-            .limit(limit)
-            .offset(offset)
-        )
-        raised_by = (
-            select(raisings.c.result_id, raisings.c.document, alerts.c.document.label("today"))
-            .join_from(raisings, alerts)
-            .order_by(alerts.c.number)
-        )
-        with self._database.reading() as connection:
-            rows = connection.execute(page).all()
-            ids = [row.id for row in rows]
-            documents = _grouped(connection, select(result_documents), ids)
-            raised = _grouped(connection, raised_by, ids)
-        return [self._described(row, documents[row.id], raised[row.id]) for row in rows]
-
-    def _described(self, row: _Row, documents: list[_Row], raised: list[_Row]) -> Json:
-        if not documents:
-            raise self._database.problem(f"has lost the figures of result {row.id}.")
-        # Each alert in the words with which this injection raised it, but in the state it is in today.
-        its_alerts = [self._alert(each.document | {"cleared": each.today["cleared"]}) for each in raised]
-        return {
-            "id": row.id,
-            "instrument": wire.printable(row.instrument),
-            "version": row.version,
-            "superseded": bool(row.superseded),
-            "recorded": wire.exact(row.recorded),
-            "sha256": row.sha256,
-            "software_version": row.software_version,
-            **wire.injection_json(self._result(documents[0]), its_alerts),
-        }
+        return next(iter(listing.injections_json(self.database, [results.c.id == result_id], 1, 0)), None)
 
     def count_alerts(self, instrument: str | None = None, *, open_only: bool = False) -> int:
-        return self._count(alerts, _alerts_where(instrument, open_only))
+        return self.database.count(alerts, listing.alerts_where(instrument, open_only))
 
     def alerts_json(
         self,
@@ -377,39 +287,14 @@ class Store:
         offset: int = 0,
     ) -> list[Json]:
         """Newest first, each with the result that raised it and the fate of its messages."""
-        return self._alerts_json(_alerts_where(instrument, open_only), limit, offset)
+        return listing.alerts_json(self.database, listing.alerts_where(instrument, open_only), limit, offset)
 
     def open_alerts_json(self, instruments: Collection[str]) -> list[Json]:
         """Of any of these, newest first."""
-        return self._alerts_json([alerts.c.instrument.in_(instruments), alerts.c.cleared.is_(None)], None, 0)
+        return listing.alerts_json(
+            self.database, [alerts.c.instrument.in_(instruments), alerts.c.cleared.is_(None)], None, 0
+        )
 
     def alert_json(self, alert_id: str) -> Json | None:
         """None when there is no such alert."""
-        return next(iter(self._alerts_json([alerts.c.id == alert_id], None, 0)), None)
-
-    def _alerts_json(self, conditions: _Conditions, limit: int | None, offset: int) -> list[Json]:
-        page = (
-            select(alerts.c.id, alerts.c.cleared, alerts.c.document)
-            .where(*conditions)
-            .order_by(alerts.c.raised.desc(), alerts.c.number.desc())
-            .limit(limit)
-            .offset(offset)
-        )
-        sent = select(*messages.c["alert_id", "created", "clearing", "escalation"], outbox)
-        sent = sent.join_from(messages, outbox)
-        with self._database.reading() as connection:
-            rows = connection.execute(page).all()
-            ids = [row.id for row in rows]
-            deliveries = _grouped(connection, sent.order_by(outbox.c.id), ids)
-            raisers = _grouped(connection, select(*raisings.c["alert_id", "result_id"]), ids)
-            actions = _grouped(connection, ACTIONS, ids)
-        now = datetime.now(UTC)
-        return [
-            {
-                **wire.alert_json(self._alert(row.document)),
-                **handling_json([Action(*each) for each in actions[row.id]], now, is_open=not row.cleared),
-                "raised_by": min((each.result_id for each in raisers[row.id]), default=None),
-                "deliveries": [_delivery_json(each) for each in deliveries[row.id]],
-            }
-            for row in rows
-        ]
+        return next(iter(listing.alerts_json(self.database, [alerts.c.id == alert_id], None, 0)), None)

@@ -176,7 +176,7 @@ def test_injections_are_found_counted_and_paged(store, query, expected):
 
 
 def test_a_history_of_several_batches_comes_out_whole(store, monkeypatch):
-    monkeypatch.setattr("eluwatch.daemon.store.store._BATCH", 4)
+    monkeypatch.setattr("eluwatch.daemon.store.listing._BATCH", 4)
     with store.transaction() as tx:
         for minute in range(10):
             tx.save_alert(an_alert(str(minute)), record(tx, an_injection(str(minute), minute)))
