@@ -6,7 +6,7 @@ import json
 from pydantic import ValidationError
 
 from eluwatch.config import Instrument, Method, Station
-from eluwatch.daemon.notify.wording import local
+from eluwatch.daemon.display.times import local_time
 from eluwatch.daemon.store import Store
 from eluwatch.daemon.store.services import Peer
 
@@ -57,4 +57,4 @@ def absence_of(peer: Peer) -> str | None:
     if peer.running:
         return None
     what = "was stopped at" if peer.stopped else "has not been heard from since"
-    return f"the service {peer.name} {what} {local(peer.seen)}."
+    return f"the service {peer.name} {what} {local_time(peer.seen)}."

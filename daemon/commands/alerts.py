@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from eluwatch.daemon.commands import TABLE_ROWS, ConfigOption, InstrumentOption, JsonOption, LimitOption
+from eluwatch.daemon.display.times import local_time
 
 
 def alerts(
@@ -41,15 +42,15 @@ def _print_list(rows: list[dict[str, Any]], short_ids: dict[str, str], total: in
 
     console, entries = terminal.console(), []
     for row in rows:
-        facts = [_local(row["raised"]), row["severity"], row["kind"]]
+        facts = [local_time(row["raised"]), row["severity"], row["kind"]]
         if row["cause"] != "unknown":
             facts.append(f"likely cause: {row['cause']}")
         if row["occurrences"] > 1:
             facts.append(f"seen in {row['occurrences']} injections")
         if row["cleared"]:
-            facts.append(f"cleared {_local(row['cleared'])}")
+            facts.append(f"cleared {local_time(row['cleared'])}")
         if row["shelved_until"]:
-            facts.append(f"shelved until {_local(row['shelved_until'])}")
+            facts.append(f"shelved until {local_time(row['shelved_until'])}")
         sent = [_delivery(each) for each in row["deliveries"] if each["about"] != "cleared"]
         lines = [
             terminal.plain(f"{short_ids[row['id']]}  {', '.join(facts)}", "bold"),
@@ -69,17 +70,11 @@ def _print_list(rows: list[dict[str, Any]], short_ids: dict[str, str], total: in
         )
 
 
-def _local(moment: str) -> str:
-    from datetime import datetime
-
-    return f"{datetime.fromisoformat(moment).astimezone():%Y-%m-%d %H:%M}"
-
-
 def _action(each: dict[str, Any]) -> str:
     what = "Shelving ended" if each["action"] == "unshelved" else each["action"].capitalize()
-    until = f", until {_local(each['until'])}" if each["until"] else ""
+    until = f", until {local_time(each['until'])}" if each["until"] else ""
     comment = f": {each['comment']}" if each["comment"] else "."
-    return f"{what} by {each['by']} at {_local(each['at'])}{until}{comment}"
+    return f"{what} by {each['by']} at {local_time(each['at'])}{until}{comment}"
 
 
 def _delivery(each: dict[str, Any]) -> str:
@@ -88,7 +83,7 @@ def _delivery(each: dict[str, Any]) -> str:
     sent = "escalated" if each["about"] == "escalated" else "sent"
     note = f", {each['note']}" if each["note"] else ""
     if each["delivered"]:
-        return f"{sent.capitalize()} to {each['target']} at {_local(each['delivered'])}{note}."
+        return f"{sent.capitalize()} to {each['target']} at {local_time(each['delivered'])}{note}."
     tried = (
         f" after {terminal.count(each['attempts'], 'attempt')}: {each['last_error']}"
         if each["attempts"]

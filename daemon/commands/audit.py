@@ -75,7 +75,7 @@ def verify(
 
 def _all_is_well(found: "Verification", heads: int) -> Iterator[str]:
     from eluwatch.daemon.display.terminal import count
-    from eluwatch.daemon.reports.record import stamp
+    from eluwatch.daemon.display.times import stamp
 
     entries = f"{found.entries} {'entry' if found.entries == 1 else 'entries'}"
     records, signals = count(found.records, "record"), count(found.signals, "signal")

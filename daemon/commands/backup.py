@@ -55,8 +55,8 @@ def backup(
     from eluwatch.daemon.store.backup import write_backup
     from eluwatch.daemon.store.backup_settings import settings_of
     from eluwatch.daemon.store.database import Database
+    from eluwatch.daemon.store.services import name_of
     from eluwatch.daemon.upkeep.daily_backup import stem_of
-    from eluwatch.daemon.upkeep.notices import name_of
 
     station, now = load_station(config), datetime.now().astimezone()
     if target is None:

@@ -8,9 +8,6 @@ import typer
 from eluwatch.daemon.commands import ConfigOption, JsonOption, refuse
 
 if TYPE_CHECKING:
-    from datetime import tzinfo
-
-    from eluwatch.config import Instrument
     from eluwatch.processing.drift.state import Event, EventKind
 
 
@@ -52,13 +49,6 @@ def _kind(word: str) -> "EventKind":
         refuse(printable(str(error)))
 
 
-def _zone(instrument: "Instrument | None") -> "tzinfo | None":
-    """That of the exports' times. None is this computer's."""
-    from zoneinfo import ZoneInfo
-
-    return ZoneInfo(instrument.time_zone) if instrument and instrument.time_zone else None
-
-
 def _log(
     kind: "EventKind", note: str, when: str | None, name: str | None, config: Path, as_json: bool
 ) -> None:
@@ -67,6 +57,7 @@ def _log(
     from eluwatch.config import load_station
     from eluwatch.daemon import event_log
     from eluwatch.daemon.display import terminal
+    from eluwatch.daemon.schedule.days import zone_of
     from eluwatch.daemon.store import Store
     from eluwatch.processing.drift.series import JUDGED_FROM
 
@@ -77,9 +68,9 @@ def _log(
         unknown = f"No instrument is called {name}. " if name is not None else ""
         refuse(terminal.printable(f"{unknown}Choose with --instrument: {names}."))
     whose = able[0]
-    now = datetime.now(UTC).astimezone(_zone(whose))
+    now = datetime.now(UTC).astimezone(zone_of(whose))
     try:
-        moment = now if when is None else event_log.moment_of(when, now, _zone(whose), "--when")
+        moment = now if when is None else event_log.moment_of(when, now, zone_of(whose), "--when")
     except ValueError as error:
         refuse(str(error))
     with Store.open(station) as store:
@@ -132,6 +123,7 @@ def _list(name: str | None, config: Path, as_json: bool) -> None:
     from eluwatch.config import load_station
     from eluwatch.daemon.display import terminal
     from eluwatch.daemon.records import open_records
+    from eluwatch.daemon.schedule.days import zone_of
 
     rows = []
     with open_records(config, name) as store:
@@ -141,7 +133,7 @@ def _list(name: str | None, config: Path, as_json: bool) -> None:
                 applied = store.drift(whose, known[whose].method.name).events if whose in known else None
                 signers = store.points.signers(whose)
                 for each in store.events(whose):
-                    local = replace(each, when=each.when.astimezone(_zone(known.get(whose))))
+                    local = replace(each, when=each.when.astimezone(zone_of(known.get(whose))))
                     begun = applied is None or each.number in applied
                     rows.append((whose, local, begun, signers.get(each.number)))
     rows.sort(key=lambda row: (row[1].when, row[1].number), reverse=True)

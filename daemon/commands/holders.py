@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from eluwatch.daemon.commands import refuse
+from eluwatch.daemon.display.times import local_time
 
 if TYPE_CHECKING:
     from eluwatch.config.web import Web
@@ -71,6 +72,6 @@ def show(holders: "list[Holder]", what: str, as_json: bool) -> None:
     else:
         table = terminal.table("Name", "Role", "Made")
         for each in holders:
-            made = terminal.when(each.created.astimezone())
+            made = local_time(each.created)
             table.add_row(*map(terminal.plain, (each.name, each.role, made)))
         terminal.console().print(table)

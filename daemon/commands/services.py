@@ -13,7 +13,7 @@ def list_services(config: ConfigOption = Path("station.toml"), as_json: JsonOpti
     import json
 
     from eluwatch.daemon.display import terminal
-    from eluwatch.daemon.notify.wording import local
+    from eluwatch.daemon.display.times import local_time
     from eluwatch.daemon.records import open_records
 
     with open_records(config, None, warn=False) as store:
@@ -24,7 +24,7 @@ def list_services(config: ConfigOption = Path("station.toml"), as_json: JsonOpti
         table = terminal.table("Service", "State", "Last heard", "Instruments", "Console", "Version")
         for each in peers:
             state = terminal.plain(each.state, "green" if each.running else "bold red")
-            rest = local(each.seen), ", ".join(each.instruments), each.url, each.version
+            rest = local_time(each.seen), ", ".join(each.instruments), each.url, each.version
             table.add_row(terminal.plain(each.name), state, *map(terminal.plain, rest))
         console = terminal.console()
         console.print(table)

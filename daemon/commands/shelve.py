@@ -16,6 +16,7 @@ from eluwatch.daemon.commands.acknowledge import (
     report,
     signer,
 )
+from eluwatch.daemon.display.times import local_time
 
 _SPAN = re.compile(r"\s*([0-9]{1,6}(?:[.,][0-9]{1,2})?)\s*(m|min|minutes?|h|hours?|d|days?)\s*")
 _MINUTES = {"m": 1, "h": 60, "d": 1440}
@@ -47,7 +48,7 @@ def shelve(
             report(store, id, "No longer shelved", "It still stands, so it is announced again.", as_json)
         else:
             store.handling.shelve(id, signer(name), comment, now + length, now, os_user())
-            done = f"Shelved until {(now + length).astimezone():%Y-%m-%d %H:%M}"
+            done = f"Shelved until {local_time(now + length)}"
             report(store, id, done, "If it still stands then, it is announced again.", as_json)
 
 

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Annotated
-from zoneinfo import ZoneInfo
 
 from fastapi import HTTPException, Query, Response
 
@@ -16,6 +15,7 @@ from eluwatch.daemon.console.api_answers import Answer, Limit, Offset, Whose, ap
 from eluwatch.daemon.console.site import Here, Site
 from eluwatch.daemon.console.trend_view import TrendView
 from eluwatch.daemon.display.trend_data import of_peak, trends_json
+from eluwatch.daemon.schedule.days import zone_of
 from eluwatch.daemon.store.feed import Feed
 from eluwatch.daemon.wire import Json, public
 from eluwatch.processing.drift.state import Event, Figure
@@ -65,12 +65,8 @@ def list_calibrations(
     return paged("calibrations", rows, total, limit, offset, instrument=instrument, number=number)
 
 
-def _zone(instrument: Instrument) -> ZoneInfo | None:
-    return ZoneInfo(instrument.time_zone) if instrument.time_zone else None
-
-
 def _event(instrument: Instrument, event: Event, by: str | None, *, applied: bool) -> Json:
-    facts = {"number": event.number, "kind": event.kind, "when": event.when.astimezone(_zone(instrument))}
+    facts = {"number": event.number, "kind": event.kind, "when": event.when.astimezone(zone_of(instrument))}
     return public({"instrument": instrument.name, **facts, "note": event.note, "applied": applied, "by": by})
 
 
@@ -95,9 +91,9 @@ def list_events(
 def log_event(site: Here, user: Operator, body: shapes.NewEvent) -> Response:
     """Logs work that starts a new baseline for the figures that it affects, for good. Needs an operator."""
     whose, by = whole_site.instrument(site, body.instrument), user.signing(body.name)
-    now = datetime.now(UTC).astimezone(_zone(whose))
+    now = datetime.now(UTC).astimezone(zone_of(whose))
     try:
-        moment = now if body.when is None else event_log.moment_of(body.when, now, _zone(whose), '"when"')
+        moment = now if body.when is None else event_log.moment_of(body.when, now, zone_of(whose), '"when"')
     except ValueError as error:
         raise HTTPException(422, str(error)) from None
     event = event_log.log_event(site.store, whose.name, body.kind, moment, body.note.strip(), now, by)

@@ -8,8 +8,7 @@ from fastapi.responses import JSONResponse
 from starlette.exceptions import HTTPException
 
 from eluwatch.daemon.console.rendering import render
-from eluwatch.daemon.store import StoreError
-from eluwatch.daemon.store.store import SignalDroppedError
+from eluwatch.daemon.store import SignalDroppedError, StoreError
 from eluwatch.daemon.wire import printable, public
 
 _TITLES = {

@@ -10,8 +10,9 @@ from eluwatch.daemon.console import evidence_signal
 from eluwatch.daemon.console.access import Viewer
 from eluwatch.daemon.console.charts import COLOURS
 from eluwatch.daemon.console.injection_stored import entry_of
-from eluwatch.daemon.console.rendering import link, render, when
+from eluwatch.daemon.console.rendering import link, render
 from eluwatch.daemon.console.site import Here
+from eluwatch.daemon.display.times import local_time
 from eluwatch.daemon.store import Store
 from eluwatch.daemon.store.browse import Entry
 from eluwatch.processing import Channel, Trace
@@ -81,7 +82,7 @@ def overlay(site: Here, _: Viewer, ids: Ids, channel: str = "", scaled: bool = F
     channel = channel or next(iter(_channels(entries)), "")
     for number, entry in enumerate(entries, 1):
         if entry.result and channel in _measured(entry) and not site.store.why_dropped(entry.id):
-            name = f"{number}. {entry.sample[:40] or 'unnamed sample'}, {when(entry.result.acquired)}"
+            name = f"{number}. {entry.sample[:40] or 'unnamed sample'}, {local_time(entry.result.acquired)}"
             lines.append((name, *_signals(site.store, entry.id, entry.result.max_plot_nm)[channel]))
     if not lines:
         raise HTTPException(404, "None of these injections has a signal on that channel.")

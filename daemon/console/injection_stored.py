@@ -11,9 +11,8 @@ from eluwatch.config import Method
 from eluwatch.daemon.console.access import Viewer
 from eluwatch.daemon.console.evidence import Evidence
 from eluwatch.daemon.console.site import Here
-from eluwatch.daemon.store import Store, StoreError
+from eluwatch.daemon.store import SignalDroppedError, Store, StoreError
 from eluwatch.daemon.store.browse import Entry
-from eluwatch.daemon.store.store import SignalDroppedError
 from eluwatch.processing import Injection
 
 # A page asks for its charts all at once. They wait for one decoding, and do not each make their own.

@@ -1,7 +1,7 @@
 """Finding an injection, and its evidence."""
 
 from dataclasses import replace
-from datetime import date, datetime, time, timedelta
+from datetime import datetime
 from typing import Literal, get_args
 
 from fastapi import APIRouter, HTTPException, Request, Response
@@ -15,6 +15,7 @@ from eluwatch.daemon.console.evidence import chart_routes, evidence_context
 from eluwatch.daemon.console.injection_stored import entry_of, stored, stored_evidence
 from eluwatch.daemon.console.rendering import link, render
 from eluwatch.daemon.console.site import Here
+from eluwatch.daemon.schedule.days import midnight
 from eluwatch.daemon.store import Store
 from eluwatch.daemon.store.browse import Entry, Search
 from eluwatch.processing import Result
@@ -32,12 +33,10 @@ _VERDICTS = {
 
 def _midnight(day: str, days_later: int = 0) -> datetime | None:
     """By this computer's clock, as the list shows its times."""
-    if not day:
-        return None
     try:
-        return datetime.combine(date.fromisoformat(day) + timedelta(days_later), time()).astimezone()
-    except (ValueError, OverflowError, OSError):
-        raise HTTPException(422, f"{day} is not a date to search by. Write it like 2026-03-31.") from None
+        return midnight(day, days_later) if day else None
+    except ValueError as error:
+        raise HTTPException(422, str(error)) from None
 
 
 @router.get("/injections")

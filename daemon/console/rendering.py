@@ -1,7 +1,6 @@
 """Templates, and the ways in which every page writes a figure, a time and an address."""
 
 import math
-from datetime import datetime
 from typing import Any
 from urllib.parse import quote, unquote, urlencode
 
@@ -11,6 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from eluwatch.daemon.console import whole_site
 from eluwatch.daemon.console.site import site_of
+from eluwatch.daemon.display.times import local_time
 from eluwatch.daemon.wire import printable
 from eluwatch.processing.checks.case import digits
 
@@ -24,18 +24,6 @@ def figure(value: float | None, significant: int = 4) -> str:
 
 def fixed(value: float | None, decimals: int = 2) -> str:
     return NOTHING if value is None or not math.isfinite(value) else f"{value:.{decimals}f}"
-
-
-def when(moment: datetime | str | None) -> str:
-    """By this computer's clock."""
-    if moment is None:
-        return "no time"
-    moment = datetime.fromisoformat(moment) if isinstance(moment, str) else moment
-    try:
-        moment = moment.astimezone()
-    except (OSError, OverflowError):  # Windows knows no local time before 1970.
-        return f"{moment:%Y-%m-%d %H:%M %z}"
-    return f"{moment:%Y-%m-%d %H:%M}"
 
 
 def link(path: str, **query: object) -> str:
@@ -54,7 +42,7 @@ templates = Environment(
     lstrip_blocks=True,
     auto_reload=False,
 )
-templates.filters |= {"figure": figure, "fixed": fixed, "when": when}
+templates.filters |= {"figure": figure, "fixed": fixed, "when": local_time}
 templates.globals |= {"link": link}
 
 

@@ -11,9 +11,10 @@ from eluwatch.daemon.console import whole_site
 from eluwatch.daemon.console.access import Viewer
 from eluwatch.daemon.console.rendering import link, render
 from eluwatch.daemon.console.site import Here, Site
+from eluwatch.daemon.display.times import local
 from eluwatch.daemon.reports import spreadsheets, stored
 from eluwatch.daemon.reports.naming import file_name
-from eluwatch.daemon.reports.record import GRAVEST_FIRST, Record, local
+from eluwatch.daemon.reports.record import GRAVEST_FIRST, Record
 from eluwatch.daemon.reports.tables import TABLES, TableName
 from eluwatch.daemon.store.sequences import LONGEST, Series
 

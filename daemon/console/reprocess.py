@@ -16,7 +16,7 @@ from eluwatch.daemon.console.rendering import go_to, link, render
 from eluwatch.daemon.console.site import Here, Site
 from eluwatch.daemon.instrument.reprocessing import BusyError, Reprocessor
 from eluwatch.daemon.instrument.revision import RefusedError, SupersededError
-from eluwatch.daemon.schedule.summary import local_now
+from eluwatch.daemon.schedule.days import local_now
 from eluwatch.daemon.wire import printable
 from eluwatch.processing import Channel, Edit, Result
 from eluwatch.processing.edits import Action, standing

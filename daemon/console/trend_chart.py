@@ -9,8 +9,8 @@ from fastapi.responses import JSONResponse
 
 from eluwatch.config import Limit
 from eluwatch.daemon.console.charts import COLOURS, FAIL, FAINT, INK, PASS, axis, chart, numbers, plain
-from eluwatch.daemon.console.rendering import when
 from eluwatch.daemon.console.trend_view import Row, TrendView
+from eluwatch.daemon.display.times import local_time
 from eluwatch.daemon.display.trend_data import Trend, Trends
 from eluwatch.daemon.wire import Json
 from eluwatch.processing.drift.diagnosis import WORDS
@@ -35,7 +35,7 @@ def _points(name: str, rows: Sequence[Row], unit: str, **more: object) -> Json:
         "y": numbers([row.value for row in rows], 9),
         "customdata": [f"/injections/{row.point.id}" for row in rows],
         "hovertext": [
-            f"{plain(row.point.sample)}<br>{when(row.point.acquired)}<br><b>{row.text} {unit}</b>"
+            f"{plain(row.point.sample)}<br>{local_time(row.point.acquired)}<br><b>{row.text} {unit}</b>"
             for row in rows
         ],
         "hoverinfo": "text",
@@ -110,7 +110,7 @@ def _time_axis(whole: Trends, last: int) -> Json:
             return f"+{place - count}"
         acquired = whole.results[place - 1].acquired
         # With the month's name, since 03-04 is read in two ways.
-        return f"{datetime.fromisoformat(when(acquired)):%d %b<br>%H:%M}" if acquired else str(place)
+        return f"{datetime.fromisoformat(local_time(acquired)):%d %b<br>%H:%M}" if acquired else str(place)
 
     ticks = {"tickvals": places, "ticktext": list(map(tick, places)), "tickangle": 0, "ticks": "outside"}
     room = 0.5 + 0.015 * last

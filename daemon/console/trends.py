@@ -8,10 +8,11 @@ from fastapi import APIRouter, Form, HTTPException, Query, Request, Response
 from eluwatch.daemon import event_log
 from eluwatch.daemon.console import trend_choice, whole_site
 from eluwatch.daemon.console.access import Operator, Viewer
-from eluwatch.daemon.console.rendering import go_to, link, render, when
+from eluwatch.daemon.console.rendering import go_to, link, render
 from eluwatch.daemon.console.site import Here, Site
 from eluwatch.daemon.console.trend_chart import control_chart
 from eluwatch.daemon.console.trend_view import TrendView
+from eluwatch.daemon.display.times import local_time
 from eluwatch.processing.drift.series import JUDGED_FROM
 from eluwatch.processing.drift.state import EventKind
 
@@ -119,5 +120,5 @@ def log_event(
         if event_log.is_tracked(whose.method)
         else "The method has drift tracking switched off, so no baseline changes."
     )
-    said = f"Logged: {_KINDS[done].lower()}, {when(moment)}. {effect}"
+    said = f"Logged: {_KINDS[done].lower()}, {local_time(moment)}. {effect}"
     return go_to(link("/trends", instrument=whose.name, figure=figure), said)

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from eluwatch.daemon import wire
-from eluwatch.daemon.reports.record import local, offset
+from eluwatch.daemon.display.times import local, offset
 from eluwatch.daemon.reports.spreadsheets import csv_text
 from eluwatch.daemon.store.audit_chain import Entry
 

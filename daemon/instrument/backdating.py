@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Self
 
-from eluwatch.daemon.notify.wording import local
+from eluwatch.daemon.display.times import local_time
 from eluwatch.daemon.pipeline import HISTORY_LENGTH
 from eluwatch.processing import Injection, Result
 
@@ -64,11 +64,11 @@ class Dates:
         if not is_of_now and len(behind) < _RUNS_AT_PACE:
             return None
         return (
-            f"{TITLE}. New injections are dated from {local(behind[0].acquired)} on, but one that was "
-            f"recorded before them is dated {local(self._latest)}. Each is judged by what is dated before "
-            "it, so the wrong standards, blank or calibration may be used. Check the data system's date and "
-            "time, and the open alerts. Review these injections by hand, and run the standards again. This "
-            "alert clears when new injections no longer fall among the earlier ones."
+            f"{TITLE}. New injections are dated from {local_time(behind[0].acquired)} on, but one that was "
+            f"recorded before them is dated {local_time(self._latest)}. Each is judged by what is dated "
+            "before it, so the wrong standards, blank or calibration may be used. Check the data system's "
+            "date and time, and the open alerts. Review these injections by hand, and run the standards "
+            "again. This alert clears when new injections no longer fall among the earlier ones."
         )
 
     def note(self, run: Timing, *, is_step: bool) -> None:

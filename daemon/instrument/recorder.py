@@ -16,8 +16,7 @@ from eluwatch.daemon.instrument.backdating import Dates, Timing
 from eluwatch.daemon.instrument.memory import return_free_memory
 from eluwatch.daemon.notify.wording import body_of, clearing
 from eluwatch.daemon.pipeline import HISTORY_LENGTH, Outcome, Pipeline
-from eluwatch.daemon.store import Store, StoreError, Transaction
-from eluwatch.daemon.store.store import SignalDroppedError
+from eluwatch.daemon.store import SignalDroppedError, Store, StoreError, Transaction
 from eluwatch.processing import Cause, Injection, Kind, Result
 from eluwatch.processing.drift.state import DriftState
 from eluwatch.processing.sec.records import Calibration

@@ -6,8 +6,7 @@ from functools import cache
 
 from eluwatch.config import Instrument, Method
 from eluwatch.daemon.pipeline import HISTORY_LENGTH, Pipeline
-from eluwatch.daemon.store import Store
-from eluwatch.daemon.store.store import SignalDroppedError
+from eluwatch.daemon.store import SignalDroppedError, Store
 from eluwatch.processing import Edit, Injection, Result
 from eluwatch.processing.edits import standing
 from eluwatch.processing.evaluate import signals

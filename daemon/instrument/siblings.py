@@ -6,8 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from eluwatch.daemon.instrument.recorder import Recorder
-from eluwatch.daemon.store import Store, packing
-from eluwatch.daemon.store.store import SignalDroppedError
+from eluwatch.daemon.store import SignalDroppedError, Store, packing
 from eluwatch.drivers.exports.joining import is_auxiliary, join, with_twin
 from eluwatch.processing import Injection, Result
 

@@ -19,9 +19,9 @@ from eluwatch.daemon.instrument.sleep import TICK_S, Sleep
 from eluwatch.daemon.instrument.turns import Seat, Workroom
 from eluwatch.daemon.live.acquisition import Acquisition
 from eluwatch.daemon.live.desk import Desk, clear_faults_of_removed
+from eluwatch.daemon.schedule.days import local_now
 from eluwatch.daemon.schedule.reminders import Reminders
 from eluwatch.daemon.schedule.silence import Silence
-from eluwatch.daemon.schedule.summary import local_now
 from eluwatch.daemon.store import Store, StoreError
 from eluwatch.daemon.store.permit import Permit
 from eluwatch.daemon.upkeep.pulse import Pulse

@@ -16,6 +16,7 @@ from typing import Any, Literal
 import structlog
 
 from eluwatch.config import Instrument, Method, Station
+from eluwatch.daemon.display.times import span
 from eluwatch.daemon.live.cutter import Cutter
 from eluwatch.daemon.live.link import Link
 from eluwatch.daemon.live.link_health import LinkHealth
@@ -24,7 +25,6 @@ from eluwatch.daemon.live.news import Fault, Mended, News, key_of
 from eluwatch.daemon.live.recent import Recent
 from eluwatch.daemon.live.spool import GROWING, Header
 from eluwatch.daemon.live.temperatures import TemperatureLog
-from eluwatch.daemon.notify.wording import span
 from eluwatch.daemon.upkeep.pulse import Lingering
 from eluwatch.drivers.live import driver_for
 from eluwatch.drivers.live.base import Caveat, Clock, Event, LinkError, Values

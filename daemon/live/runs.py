@@ -6,7 +6,6 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
 import structlog
 
@@ -19,8 +18,8 @@ from eluwatch.daemon.live.cutter import RUN_ID
 from eluwatch.daemon.live.news import key_of
 from eluwatch.daemon.live.samples import SampleList, changing
 from eluwatch.daemon.live.spool import FINISHED, Header, read_header
-from eluwatch.daemon.store import Store, StoreError, Transaction, permit
-from eluwatch.daemon.store.store import SignalDroppedError
+from eluwatch.daemon.schedule.days import zone_of
+from eluwatch.daemon.store import SignalDroppedError, Store, StoreError, Transaction, permit
 from eluwatch.processing import Injection, Remark, Result, check
 
 _EXPORTED = "live/exported"
@@ -54,7 +53,7 @@ class Runs:
         self._store = store
         self._recorder = recorder
         self._clock = clock
-        self._zone = ZoneInfo(instrument.time_zone) if instrument.time_zone else None
+        self._zone = zone_of(instrument)
         self._waiting: list[_Finished] = []
         self._known: set[Path] = set()
         self._recorded = acquisition.recorded

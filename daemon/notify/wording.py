@@ -1,12 +1,12 @@
 """The words of a notification, around the alert's own, which hold the numbers and the next step."""
 
 from collections.abc import Sequence
-from datetime import datetime
 from typing import TYPE_CHECKING
 from urllib.parse import quote
 
 from eluwatch.config.notify import SEVERITIES
 from eluwatch.daemon.alert import Alert
+from eluwatch.daemon.display.times import local_time
 from eluwatch.processing import Cause
 
 if TYPE_CHECKING:
@@ -22,16 +22,6 @@ _CAUSES: dict[Cause, str] = {
     "detector": "the detector",
     "overload": "too much injected",
 }
-
-
-def local(moment: datetime) -> str:
-    return f"{moment.astimezone():%Y-%m-%d %H:%M}"
-
-
-def span(minutes: float) -> str:
-    if minutes >= 120:
-        return f"{minutes // 60:.0f} h"
-    return f"{minutes // 1:.0f} min" if minutes >= 1 else f"{minutes * 60:.0f} s"
 
 
 def clearing(alert: Alert) -> tuple[str, str]:
@@ -55,7 +45,7 @@ def closing(message: "Message", service_url: str) -> list[str]:
     """The last paragraphs. They are written at delivery, since the alert and the address may have changed."""
     alert, paragraphs = message.alert, []
     if alert and alert.cleared and not message.clearing:
-        paragraphs.append(f"The alert has since cleared, at {local(alert.cleared)}.")
+        paragraphs.append(f"The alert has since cleared, at {local_time(alert.cleared)}.")
     if alert and service_url:
         what = "The alert's record" if alert.cleared else "See the evidence and acknowledge the alert"
         paragraphs.append(f"{what}:\n{link_to(alert, service_url)}")
@@ -89,7 +79,7 @@ def summed_up(flood: Sequence["Message"], service_url: str) -> tuple[str, str]:
     }
     instruments = ", ".join(dict.fromkeys(each.alert.instrument for each in flood if each.alert))
     title = f"{', '.join(f'{number} {what}' for what, number in counts.items() if number)}: {instruments}"
-    first, last = local(flood[0].created), local(flood[-1].created)
+    first, last = local_time(flood[0].created), local_time(flood[-1].created)
     period = f"at {first}" if first == last else f"from {first} to {last}"
     where = f"All alerts: {service_url}/alerts" if service_url else "`eluwatch alerts` lists them all."
     return title, "\n".join([f"This sums up {len(flood)} messages, written {period}.", where, *lines])

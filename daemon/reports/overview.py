@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from importlib.metadata import version
 
 from eluwatch.daemon.display.terminal import count, when
+from eluwatch.daemon.display.times import offset, stamp
 from eluwatch.daemon.reports.lettering import BOLD
 from eluwatch.daemon.reports.paper import Cell, Paper, State, fixed
-from eluwatch.daemon.reports.record import GRAVEST_FIRST, Record, Run, numbers, offset, stamp
+from eluwatch.daemon.reports.record import GRAVEST_FIRST, Record, Run, numbers
 from eluwatch.processing import Check
 from eluwatch.processing.checks.standing import has_limits
 

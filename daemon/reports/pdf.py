@@ -10,10 +10,11 @@ from reportlab.pdfgen.canvas import Canvas
 from reportlab.platypus import BaseDocTemplate, Flowable, Frame, PageTemplate
 
 from eluwatch.daemon.display.terminal import printable, when
+from eluwatch.daemon.display.times import stamp
 from eluwatch.daemon.reports import chromatograms, overview, results, suitability, trail
 from eluwatch.daemon.reports.lettering import PLAIN
 from eluwatch.daemon.reports.paper import FAINT, LINE, MARGIN, WIDTH, Paper, State
-from eluwatch.daemon.reports.record import Record, stamp
+from eluwatch.daemon.reports.record import Record
 
 _ONE_AT_A_TIME = threading.Lock()
 """reportlab's fonts are shared by the whole process, and reports must not crowd out the checks."""

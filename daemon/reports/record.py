@@ -118,21 +118,3 @@ def numbers(runs: Iterable[Run]) -> str:
         else:
             spans.append([number])
     return ", ".join("–".join(map(str, span)) for span in spans)
-
-
-def local(moment: datetime | str) -> datetime:
-    moment = datetime.fromisoformat(moment) if isinstance(moment, str) else moment
-    try:
-        return moment.astimezone()
-    except (OSError, OverflowError):  # Windows knows no local time before 1970.
-        return moment
-
-
-def offset(moment: datetime) -> str:
-    digits = f"{moment:%z}"
-    return f"UTC{digits[:3]}:{digits[3:5]}".removesuffix("+00:00")
-
-
-def stamp(moment: datetime | str | None) -> str:
-    """By this computer's clock, which need not be the data system's."""
-    return f"{local(moment):%Y-%m-%d %H:%M} {offset(local(moment))}" if moment else ""

@@ -11,7 +11,8 @@ from itertools import chain, islice
 from typing import Any
 
 from eluwatch.daemon.display.terminal import printable
-from eluwatch.daemon.reports.record import Record, stamp
+from eluwatch.daemon.display.times import stamp
+from eluwatch.daemon.reports.record import Record
 from eluwatch.daemon.reports.tables import TABLES, Cell, Row, TableName
 
 MOST_ROWS = 50_000

@@ -5,7 +5,8 @@ from datetime import date, datetime, time, timedelta
 from functools import partial
 
 from eluwatch.config import Method
-from eluwatch.daemon.reports.record import Record, Run, Version, stamp
+from eluwatch.daemon.display.times import stamp
+from eluwatch.daemon.reports.record import Record, Run, Version
 from eluwatch.daemon.store import Store
 from eluwatch.daemon.store.sequences import LONGEST, Entry, Series
 from eluwatch.processing import Result, Trace

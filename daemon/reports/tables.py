@@ -5,7 +5,8 @@ from datetime import datetime
 from operator import attrgetter
 from typing import Literal
 
-from eluwatch.daemon.reports.record import Record, Run, local, offset, peak_marks
+from eluwatch.daemon.display.times import local, offset
+from eluwatch.daemon.reports.record import Record, Run, peak_marks
 from eluwatch.processing import Channel, Peak
 
 Cell = str | float | datetime | None

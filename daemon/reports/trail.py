@@ -9,9 +9,10 @@ from reportlab.lib.units import mm
 from reportlab.platypus import Table
 
 from eluwatch.daemon.display.terminal import count
+from eluwatch.daemon.display.times import stamp
 from eluwatch.daemon.reports.lettering import BOLD, FIXED
 from eluwatch.daemon.reports.paper import FAINT, INK, WIDTH, Cell, Paper, State, Styled
-from eluwatch.daemon.reports.record import Record, Run, Version, numbers, stamp
+from eluwatch.daemon.reports.record import Record, Run, Version, numbers
 
 
 def alerts(paper: Paper, record: Record) -> None:

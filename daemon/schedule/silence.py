@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime, timedelta
 from statistics import median
-from zoneinfo import ZoneInfo
 
 import structlog
 
@@ -13,6 +12,7 @@ from eluwatch.daemon.instrument.recorder import Recorder
 from eluwatch.daemon.pipeline import HISTORY_LENGTH
 from eluwatch.daemon.schedule import endings
 from eluwatch.daemon.schedule.clock_steps import WallClock
+from eluwatch.daemon.schedule.days import zone_of
 from eluwatch.daemon.store import Store
 from eluwatch.processing import Result
 
@@ -102,7 +102,7 @@ class Silence:
 
     def _change_of_season_s(self, now: float) -> float:
         """How far the instrument's time zone moves its clocks about now."""
-        zone = ZoneInfo(name) if (name := self._instrument.time_zone) else None
+        zone = zone_of(self._instrument)
         before, after = (
             datetime.fromtimestamp(when, UTC).astimezone(zone).utcoffset() or timedelta()
             for when in (now - _NEAR_CHANGE_S - (self._pace.overdue_s or 0), now + _NEAR_CHANGE_S)

@@ -7,6 +7,7 @@ from datetime import date, datetime, time, timedelta
 import structlog
 
 from eluwatch.config import Station, Target
+from eluwatch.daemon.schedule.days import day_due, is_done, local_now
 from eluwatch.daemon.store import Store, StoreError
 from eluwatch.daemon.store.services import name_of, owner_of
 from eluwatch.daemon.wire import Json
@@ -20,10 +21,6 @@ _STEP = timedelta(days=1)
 """An alert that is new since the last summary can bear an earlier time, if the clock has stepped back."""
 
 log = structlog.get_logger("eluwatch")
-
-
-def local_now() -> datetime:
-    return datetime.now().astimezone()
 
 
 def _listed(heading: str, lines: Sequence[str]) -> Iterator[str]:
@@ -102,11 +99,8 @@ class Summary:
 
     def _send_if_due(self) -> None:
         now, store = self._now(), self._store
-        # By the date on the wall, so that an hour that is repeated or skipped changes nothing.
-        day = now.date() - timedelta(days=now.time() < self._at)
-        last = self._last()
-        # A last day far ahead was written by a wrong clock, and must not hold back the summaries until then.
-        if last and 0 <= (date.fromisoformat(last["day"]) - day).days <= 1:
+        day, last = day_due(now, self._at), self._last()
+        if last and is_done(date.fromisoformat(last["day"]), day):
             return
         names = [each.name for each in self._station.instruments]
         totals = {name: store.count_alerts(name) for name in names}

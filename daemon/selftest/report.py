@@ -2,10 +2,10 @@
 
 from itertools import zip_longest
 
+from eluwatch.daemon.display.times import stamp
 from eluwatch.daemon.reports.lettering import BOLD
 from eluwatch.daemon.reports.paper import Cell, Paper, State
 from eluwatch.daemon.reports.pdf import printed
-from eluwatch.daemon.reports.record import stamp
 from eluwatch.daemon.reports.trail import signatures
 from eluwatch.daemon.selftest.case import Finding, shown
 from eluwatch.daemon.selftest.session import SCOPE, Session

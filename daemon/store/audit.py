@@ -5,12 +5,12 @@ import os
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
-from datetime import date, datetime, time, timedelta
 from itertools import islice
 
 from sqlalchemy import ColumnElement, Text, func, select, type_coerce
 
 from eluwatch.config import Station
+from eluwatch.daemon.schedule.days import midnight
 from eluwatch.daemon.store import audit_settings
 from eluwatch.daemon.store.audit_chain import ENTRIES, Entry, append, entry_of, trail
 from eluwatch.daemon.store.audit_chain import SERVICE as SERVICE
@@ -33,13 +33,6 @@ def os_user() -> str:
     return f"{account} (computer account)" if account == SERVICE else account
 
 
-def _midnight(day: str, days_later: int) -> datetime:
-    try:
-        return datetime.combine(date.fromisoformat(day) + timedelta(days_later), time()).astimezone()
-    except (ValueError, OverflowError, OSError):
-        raise ValueError(f"{day} is not a date to search by. Write it like 2026-03-31.") from None
-
-
 @dataclass(frozen=True)
 class Search:
     """`who` and `text` are any part. Days are by this computer's clock, and both are included."""
@@ -60,9 +53,9 @@ class Search:
             what, why = (each.icontains(self.text, autoescape=True) for each in trail.c["what", "why"])
             found.append(what | why)
         if self.since:
-            found.append(trail.c.made >= _midnight(self.since, 0))
+            found.append(trail.c.made >= midnight(self.since))
         if self.until:
-            found.append(trail.c.made < _midnight(self.until, 1))
+            found.append(trail.c.made < midnight(self.until, 1))
         return found
 
 

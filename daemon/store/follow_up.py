@@ -9,7 +9,8 @@ from sqlalchemy import ColumnElement, Connection, exists, func, select
 from eluwatch.config import Target
 from eluwatch.daemon import wire
 from eluwatch.daemon.alert import Alert
-from eluwatch.daemon.notify.wording import body_of, local, span
+from eluwatch.daemon.display.times import local_time, span
+from eluwatch.daemon.notify.wording import body_of
 from eluwatch.daemon.store import handling
 from eluwatch.daemon.store import targets as naming
 from eluwatch.daemon.store.database import Database
@@ -113,7 +114,7 @@ def _announce_again(connection: Connection, alert_id: str, targets: Sequence[Tar
         comment = f" ({shelving.comment})" if shelving.comment else ""
         seen = f", in {alert.occurrences} injections so far" if alert.occurrences > 1 else ""
         words = (
-            f"{shelving.who} shelved this alert at {local(shelving.made)}{comment}. "
+            f"{shelving.who} shelved this alert at {local_time(shelving.made)}{comment}. "
             f"That has ended, and the fault still stands{seen}."
         )
         first = _as_announced(connection, alert, now)
@@ -124,7 +125,7 @@ def _announce_again(connection: Connection, alert_id: str, targets: Sequence[Tar
 def _escalate(connection: Connection, alert: Alert, since: datetime, urls: list[str], now: datetime) -> None:
     first, waited = _as_announced(connection, alert, now), span((now - since) / timedelta(minutes=1))
     title = f"Not acknowledged for {waited}: {first.title}"
-    body = f"{first.body}\n\nThis alert was announced at {local(since)}, and nobody has acknowledged it."
+    body = f"{first.body}\n\nThis alert was announced at {local_time(since)}, and nobody has acknowledged it."
     post(connection, replace(first, title=title, body=body, escalation=True), urls)
     comment = f"Not acknowledged for {waited}, so passed on to {', '.join(map(naming.label, urls))}."
     handling.add(connection, handling.Action(alert.id, "escalated", handling.SERVICE, comment, now, None))

@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import structlog
 
+from eluwatch.daemon.display.times import span
 from eluwatch.daemon.instrument.worker import problem_in
-from eluwatch.daemon.notify.wording import span
 from eluwatch.daemon.store import StoreError
 from eluwatch.daemon.upkeep.pulse import Pulse
 

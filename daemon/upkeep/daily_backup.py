@@ -20,7 +20,7 @@ from eluwatch.daemon.store.backup import PARTIAL, not_written, write_backup
 from eluwatch.daemon.store.backup_file import BackupError, BackupFile
 from eluwatch.daemon.store.backup_settings import settings_of
 from eluwatch.daemon.store.database import Database
-from eluwatch.daemon.upkeep.notices import name_of
+from eluwatch.daemon.store.services import name_of
 
 log = structlog.get_logger("eluwatch")
 

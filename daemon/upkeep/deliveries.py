@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from eluwatch.daemon.notify.wording import span
+from eluwatch.daemon.display.times import span
 from eluwatch.daemon.upkeep.office import Office
 from eluwatch.daemon.upkeep.troubles import Findings, Trouble
 

@@ -14,14 +14,16 @@ from pydantic import TypeAdapter
 
 from eluwatch.config import Station, Target
 from eluwatch.daemon.alert import Alert
+from eluwatch.daemon.display.times import local_time, span
 from eluwatch.daemon.notify.sender import Sender
-from eluwatch.daemon.notify.wording import body_of, local, span
+from eluwatch.daemon.notify.wording import body_of
 from eluwatch.daemon.store import Store
 from eluwatch.daemon.store.outage import Delivery, record_sent_alert
 from eluwatch.daemon.store.outbox import takes
+from eluwatch.daemon.store.services import name_of, owner_of
 from eluwatch.daemon.store.targets import digest, label
 from eluwatch.daemon.upkeep.errand import Errand
-from eluwatch.daemon.upkeep.notices import Notice, Notices, name_of, owner_of
+from eluwatch.daemon.upkeep.notices import Notice, Notices
 
 OUTAGE = "store"
 """The key of the alert that the store is away, which ends as it is handed over."""
@@ -53,7 +55,7 @@ _CASES = TypeAdapter(dict[str, _Case])
 def _ending(alert: Alert, owner: str) -> tuple[str, str]:
     assert alert.cleared is not None
     lasted_min = (alert.cleared - alert.raised).total_seconds() / 60
-    after = f", {span(lasted_min)} after the alert of {local(alert.raised)}" if lasted_min >= 1 else ""
+    after = f", {span(lasted_min)} after the alert of {local_time(alert.raised)}" if lasted_min >= 1 else ""
     return (
         f"{owner}: injections are being checked again",
         f"{owner}: the store is back{after}. The files and live runs that waited are being checked now, "
@@ -106,7 +108,7 @@ class Direct:
         for case in cases:
             alert, before = case.alert, case.deliveries.get(digest(url), Delivery())
             is_late = (datetime.now(UTC) - alert.raised).total_seconds() > _LATE_AFTER_S
-            since = [f"This has been so since {local(alert.raised)}."] * is_late
+            since = [f"This has been so since {local_time(alert.raised)}."] * is_late
             outcome = sender.send(alert.title, body_of(alert, *since), reached=before.reached)
             case.deliveries[digest(url)] = Delivery(
                 attempts=before.attempts + 1,

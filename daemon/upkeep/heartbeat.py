@@ -13,7 +13,7 @@ import structlog
 
 from eluwatch.config.upkeep import Heartbeat
 from eluwatch.config.web import is_loopback
-from eluwatch.daemon.notify.wording import span
+from eluwatch.daemon.display.times import span
 from eluwatch.daemon.upkeep.errand import Errand
 from eluwatch.daemon.upkeep.notices import Notice
 

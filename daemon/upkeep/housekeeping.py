@@ -11,9 +11,11 @@ import structlog
 
 from eluwatch.config import Station
 from eluwatch.daemon.pipeline import HISTORY_LENGTH
+from eluwatch.daemon.schedule.days import day_due, is_done, local_now
 from eluwatch.daemon.store import Store, StoreError
+from eluwatch.daemon.store.services import name_of, owner_of
 from eluwatch.daemon.upkeep.daily_backup import DailyBackup
-from eluwatch.daemon.upkeep.notices import Notices, name_of, owner_of
+from eluwatch.daemon.upkeep.notices import Notices
 
 RETRY_S = 900.0
 _AFTER_OUTAGE_S = 60.0
@@ -24,15 +26,6 @@ _MOST_IN_A_DAY = timedelta(days=2)
 _WORTH_MENTIONING = timedelta(days=30)
 
 log = structlog.get_logger("eluwatch")
-
-
-def _local_now() -> datetime:
-    return datetime.now().astimezone()
-
-
-def _is_done(last: date | None, day: date) -> bool:
-    """A last day far ahead was given by a wrong clock, and must not hold back the work until then."""
-    return last is not None and 0 <= (last - day).days <= 1
 
 
 @dataclass
@@ -57,7 +50,7 @@ class Housekeeping:
         wake_courier: Callable[[], None],
         config: Path | None = None,
         *,
-        now: Callable[[], datetime] = _local_now,
+        now: Callable[[], datetime] = local_now,
         clock: Callable[[], float] = monotonic,
     ) -> None:
         """`config` is the station file, for the settings in a backup. `now` gives the local time."""
@@ -81,10 +74,9 @@ class Housekeeping:
 
     def _attend(self, chore: _Chore) -> None:
         now = self._now()
-        # By the date on the wall, so that an hour that is repeated or skipped changes nothing.
-        day = now.date() - timedelta(days=now.time() < chore.at)
+        day = day_due(now, chore.at)
         is_resting = chore.not_before_s is not None and self._clock() < chore.not_before_s
-        if not (self._stopped.is_set() or is_resting or _is_done(chore.done, day)):
+        if not (self._stopped.is_set() or is_resting or is_done(chore.done, day)):
             self._attempt(chore, day, now)
         if not chore.is_told and not self._stopped.is_set():
             self._tell(chore)
@@ -123,7 +115,7 @@ class Housekeeping:
         if self._station.backup is None:
             return day
         daily = DailyBackup(self._station, self._station.backup, self._config)
-        if (last := daily.last_day()) and _is_done(last, day):
+        if (last := daily.last_day()) and is_done(last, day):
             return last
         daily.make(self._store.database, day, now, self._stopped.is_set)
         daily.prune()
@@ -137,7 +129,7 @@ class Housekeeping:
         owner = owner_of(name_of(self._station))
         if state := self._store.state(owner, _CALENDAR):
             believed = datetime.fromisoformat(state["believed"])
-            if _is_done(date.fromisoformat(state["day"]), day):
+            if is_done(date.fromisoformat(state["day"]), day):
                 return min(now, believed)
         else:
             believed = min(now, self._store.retention.last_recorded() or now)

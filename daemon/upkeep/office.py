@@ -15,8 +15,9 @@ from eluwatch.daemon.notify.courier import Courier
 from eluwatch.daemon.schedule.summary import Summary
 from eluwatch.daemon.store import Store, StoreError
 from eluwatch.daemon.store.audit import SERVICE, os_user
+from eluwatch.daemon.store.services import name_of, owner_of
 from eluwatch.daemon.upkeep.housekeeping import Housekeeping
-from eluwatch.daemon.upkeep.notices import Notices, name_of, owner_of
+from eluwatch.daemon.upkeep.notices import Notices
 from eluwatch.daemon.upkeep.peers import Peers
 
 log = structlog.get_logger("eluwatch")

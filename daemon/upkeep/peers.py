@@ -15,7 +15,7 @@ from eluwatch.config import Station
 from eluwatch.daemon import roster
 from eluwatch.daemon.alert import Alert
 from eluwatch.daemon.alerting import new_id
-from eluwatch.daemon.notify.wording import local
+from eluwatch.daemon.display.times import local_time
 from eluwatch.daemon.store import Store, StoreError, absences
 from eluwatch.daemon.store.services import Peer, TakenError, Whereabouts, name_of, owner_of
 from eluwatch.daemon.upkeep.notices import Notices
@@ -43,7 +43,7 @@ def _installation(data_dir: Path) -> str:
 
 
 def _stopped(peer: Peer, stranded: Sequence[str]) -> Alert:
-    owner, names, when = owner_of(peer.name), ", ".join(peer.instruments), local(peer.seen)
+    owner, names, when = owner_of(peer.name), ", ".join(peer.instruments), local_time(peer.seen)
     if peer.stopped:
         what = f"it was stopped at {when} and has not been started again"
         mend = f"Start eluwatch on the computer {peer.where.computer}."

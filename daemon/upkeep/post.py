@@ -6,11 +6,11 @@ from collections.abc import Callable, Sequence
 import structlog
 
 from eluwatch.config import Instrument, Target
+from eluwatch.daemon.display.times import span
 from eluwatch.daemon.instrument.reprocessing import BusyError, Reprocessor
 from eluwatch.daemon.instrument.turns import Workroom
 from eluwatch.daemon.instrument.worker import Worker
 from eluwatch.daemon.live.acquisition import Acquisition
-from eluwatch.daemon.notify.wording import span
 from eluwatch.daemon.store import Store
 from eluwatch.daemon.upkeep.pulse import Lingering, Pulse
 from eluwatch.daemon.upkeep.shift import Shift

@@ -11,11 +11,12 @@ from eluwatch.config import Station
 from eluwatch.daemon.logs.concealment import conceal, scrubbed
 from eluwatch.daemon.store import Store, StoreError
 from eluwatch.daemon.store.outage import probe
+from eluwatch.daemon.store.services import name_of, owner_of
 from eluwatch.daemon.upkeep.direct import OUTAGE, Direct
 from eluwatch.daemon.upkeep.disk import Disks
 from eluwatch.daemon.upkeep.errand import Errand
 from eluwatch.daemon.upkeep.heartbeat import Beacon
-from eluwatch.daemon.upkeep.notices import Notice, Notices, name_of, owner_of
+from eluwatch.daemon.upkeep.notices import Notice, Notices
 
 GRACE_S = 30.0
 """A restart of the database is over sooner."""
