@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
@@ -139,9 +140,11 @@ class Housekeeping:
         return min(now, believed)
 
     def _drop_signals(self, day: date, now: datetime) -> date:
-        believed, days = self._believed(day, now), self._station.keep_signals_days
-        if days is None:
+        if (days := self._station.keep_signals_days) is None:
+            with suppress(StoreError):  # Nothing was to be dropped, and the next day makes up the count.
+                self._believed(day, now)
             return day
+        believed = self._believed(day, now)
         if now - believed > _WORTH_MENTIONING:
             log.warning(
                 f"This computer's clock is {(now - believed).days} days ahead of the days that eluwatch has "

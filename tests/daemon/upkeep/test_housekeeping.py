@@ -5,9 +5,10 @@ from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import pytest
+from structlog.testing import capture_logs
 
 from eluwatch.config import load_station
-from eluwatch.daemon.store import Store, retention
+from eluwatch.daemon.store import Store, StoreAwayError, retention
 from eluwatch.daemon.store.backup_file import BackupFile
 from eluwatch.daemon.upkeep import housekeeping
 from eluwatch.daemon.upkeep.housekeeping import Housekeeping
@@ -199,3 +200,16 @@ def test_a_clock_that_leaps_years_ahead_drops_no_more_than_two_days_would(lab):
     lab.at(NOW - timedelta(days=9000))
     lab.at(NOW + timedelta(days=4))
     assert lab.with_signal == [4, 5, 6]
+
+
+@pytest.mark.parametrize("top", ["", "keep_signals_days = 30"])
+def test_a_full_disk_is_blamed_on_old_signals_only_if_they_are_to_be_dropped(lab, monkeypatch, top):
+    def full():
+        raise StoreAwayError("The disk is full.")
+
+    lab = lab(top=top)
+    monkeypatch.setattr(lab.store, "transaction", full)
+    with capture_logs() as lines:
+        lab.at(NOW)
+    said = ["Old signals could not be dropped. The disk is full."] if top else []
+    assert [line["event"] for line in lines] == said
