@@ -46,7 +46,7 @@ def follow(
 ) -> Changes:
     """What one result does to the instrument's alerts. `sequence` is what came before it."""
     checks = {_key(result, check): check for check in result.checks}
-    judged = {_key(r, check) for r in sequence for check in r.checks if not check.pending}
+    judged = {_key(r, c) for r in sequence for c in r.checks if not c.pending} if alerts else set()
     unclaimed = {key: check for key, check in checks.items() if check.raises_alert}
     updated, cleared = [], []
     # Open alerts claim their faults before cleared ones do.

@@ -7,7 +7,7 @@ import hashlib
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from datetime import UTC, datetime
 from typing import Any, TypeAlias
 
@@ -136,6 +136,7 @@ def _value(connection: Connection, column: Column[Any], raw: Any) -> Any:
 
 
 ENTRIES = Reader(trail, *(each.name for each in fields(Entry)))
+_APPEND = insert(trail)
 _LAST = select(trail.c.number, trail.c.hash).order_by(trail.c.number.desc()).limit(1)
 
 
@@ -166,4 +167,4 @@ def append(
     entry = Entry(
         number + 1, now, action, who, what, why, instrument, record, record_id, as_read_back, previous, ""
     )
-    connection.execute(insert(trail), vars(replace(entry, hash=entry.rightful_hash())))
+    connection.execute(_APPEND, vars(entry) | {"hash": entry.rightful_hash()})

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import json
+import math
 import zlib
 from collections.abc import Mapping
 from typing import Any
@@ -53,9 +54,12 @@ def _planes(words: _Words) -> bytes:
 
 
 def _words(planes: bytes, offset: int, shape: list[int]) -> _Words:
-    size = int(np.prod(shape))
-    columns = np.frombuffer(planes, np.uint8, 8 * size, offset).reshape(8, size).T
-    folded = np.ascontiguousarray(columns).view("<u8").reshape(shape)
+    size = math.prod(shape)
+    columns = np.zeros((size, 8), np.uint8)
+    for place, plane in enumerate(np.frombuffer(planes, np.uint8, 8 * size, offset).reshape(8, size)):
+        if np.count_nonzero(plane):
+            columns[:, place] = plane
+    folded = columns.view("<u8").reshape(shape)
     words: _Words = (folded >> 1).astype(np.int64) ^ -(folded & 1).astype(np.int64)
     return words
 
@@ -69,10 +73,12 @@ def _step(values: Floats) -> float | None:
     steps = [10.0**-digits for digits in range(10)]
     if some.size > 1 and (gap := float(np.diff(some).min())) > largest * 1e-12:
         steps.append(largest / round(largest / gap))
+    one = some.item(some.size // 3)  # It rules out most steps at no cost.
     for step in sorted(steps, reverse=True):
-        counts = some / step
-        if largest / step < 2**40 and np.abs(counts - np.rint(counts)).max() < 1e-4:
-            return step
+        if largest / step < 2**40 and abs(one / step - round(one / step)) < 1e-4:
+            counts = some / step
+            if np.abs(counts - np.rint(counts)).max() < 1e-4:
+                return step
     return None
 
 
@@ -100,6 +106,8 @@ def _unpack_array(entry: Mapping[str, Any], body: bytes) -> Floats:
 
 
 def _describe(value: object, body: bytearray) -> object:
+    if value is None or type(value) is str or (type(value) is float and math.isfinite(value)):
+        return value
     if isinstance(value, np.ndarray):
         return _pack_array(value, body)
     if dataclasses.is_dataclass(value):

@@ -12,6 +12,8 @@ from typing import Any
 from sqlalchemy import (
     ColumnElement,
     Connection,
+    Executable,
+    Insert,
     Table,
     bindparam,
     delete,
@@ -48,6 +50,38 @@ def _matching(table: Table, key: _Values) -> list[ColumnElement[bool]]:
     return [table.c[name] == value for name, value in key.items()]
 
 
+# Built once: for the statements that every result needs, building takes longer than running.
+@functools.cache
+def _insert(table: Table) -> Insert:
+    return insert(table)
+
+
+def _keyed(table: Table, names: Sequence[str]) -> list[ColumnElement[bool]]:
+    return _matching(table, {name: bindparam(f"its_{name}") for name in names})
+
+
+def _its(key: _Values) -> dict[str, object]:
+    return {f"its_{name}": value for name, value in key.items()}
+
+
+@functools.cache
+def _exists(table: Table, *key: str) -> Executable:
+    return select(exists().where(*_keyed(table, key)))
+
+
+@functools.cache
+def _update(table: Table, *key: str) -> Executable:
+    return update(table).where(*_keyed(table, key))
+
+
+_LATEST_VERSION = (
+    select(schema.results)
+    .where(*_keyed(schema.results, ("instrument", "identity")))
+    .order_by(schema.results.c.version.desc())
+    .limit(1)
+)
+
+
 class Transaction:
     """What is done through one of these is committed together or not at all."""
 
@@ -55,17 +89,17 @@ class Transaction:
         self._connection = connection
 
     def _add(self, table: Table, values: _Values) -> int:
-        key = self._connection.execute(insert(table), values).inserted_primary_key
+        key = self._connection.execute(_insert(table), values).inserted_primary_key
         assert key is not None
         return int(key[0])
 
     def _add_once(self, table: Table, key: _Values, values: _Values) -> None:
-        if not self._connection.scalar(select(exists().where(*_matching(table, key)))):
-            self._connection.execute(insert(table), {**key, **values})
+        if not self._connection.scalar(_exists(table, *key), _its(key)):
+            self._connection.execute(_insert(table), {**key, **values})
 
     def _put(self, table: Table, key: _Values, values: _Values) -> None:
-        if not self._connection.execute(update(table).where(*_matching(table, key)), values).rowcount:
-            self._connection.execute(insert(table), {**key, **values})
+        if not self._connection.execute(_update(table, *key), {**_its(key), **values}).rowcount:
+            self._connection.execute(_insert(table), {**key, **values})
 
     def audit(self, action: str, who: str, what: str, why: str = "", details: _Values | None = None) -> None:
         """Add an entry to the audit trail. It can never be taken out, so it must hold no secret."""
@@ -100,10 +134,7 @@ class Transaction:
         self._add_once(schema.signals, {"digest": signal_digest}, {"format": packing.FORMAT, "data": signal})
 
         run = {"instrument": instrument, "identity": result.identity}
-        versions = select(schema.results).where(*_matching(schema.results, run))
-        earlier = self._connection.execute(
-            versions.order_by(schema.results.c.version.desc()).limit(1)
-        ).first()
+        earlier = self._connection.execute(_LATEST_VERSION, _its(run)).first()
         version = earlier.version + 1 if earlier else 1
         result_id = self._add(
             schema.results,
@@ -122,7 +153,7 @@ class Transaction:
             },
         )
         self._connection.execute(
-            insert(schema.result_documents),
+            _insert(schema.result_documents),
             {"result_id": result_id, "format": packing.FORMAT, "data": packing.pack_result(result)},
         )
         action, what = "result recorded", f"Result {result_id}, {result.label}: {result.verdict}"

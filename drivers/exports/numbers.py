@@ -3,7 +3,6 @@
 import csv
 import math
 import re
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -88,7 +87,7 @@ def _fitting_marks(cell: str) -> tuple[Mark, ...]:
 
 def style_of(cells: Iterable[str], stated: str | None = None) -> Style:
     """What the cells prove; failing that, `stated`, which is the setting `decimal`. Text is passed over."""
-    votes: Counter[Mark] = Counter()
+    votes = {".": 0, ",": 0}
     open_marks: set[Mark] = set()
     ungrouped = False
     for cell in cells:
@@ -101,14 +100,14 @@ def style_of(cells: Iterable[str], stated: str | None = None) -> Style:
             open_marks.add("," if "," in cell else ".")
         elif fitting:
             votes[fitting[0]] += 1
-            if votes.total() >= _VOTES:
+            if votes["."] + votes[","] >= _VOTES:
                 break
     if votes["."] != votes[","]:
         return POINT if votes["."] > votes[","] else COMMA
     if stated:
         return COMMA if stated == "comma" else POINT
     # Beside 12345, the mark in 1,234 does not part thousands.
-    sure = not votes and (not open_marks or (len(open_marks) == 1 and ungrouped))
+    sure = not votes["."] and (not open_marks or (len(open_marks) == 1 and ungrouped))
     return Style("," if open_marks == {","} else ".", sure)
 
 

@@ -16,6 +16,14 @@ _DIGITS_AND_SIGNS = b"0123456789+-"
 _EXPONENT, _END = b"e\n"
 
 
+def lines_end_in_digits(text: str) -> bool:
+    """Then none is blank or padded."""
+    if not text.isascii() or not text[-1:].isdigit():
+        return False
+    codes = np.frombuffer(b"\n" + text.encode(), np.uint8)
+    return not ((codes[1:] == _END) & (codes[:-1] - ord("0") >= 10)).any()
+
+
 def _cells_are_numbers(cells: bytes) -> bool:
     """Of cells that each end in a line feed, and have only digits, signs, points and `e`."""
     codes = np.frombuffer(b"\n" + cells, np.uint8)

@@ -64,7 +64,7 @@ def _clock(section: Section, printed_min: Floats) -> Floats:
 
 def _series(section: Section) -> tuple[Floats, Floats, float, str]:
     """Times, counts, the size of one count, and its unit."""
-    table = section.numbers(section.rows, 2)
+    table = section.numbers(section.block, 2)
     unit, written = section.values.get("Intensity Units"), section.values.get("Intensity Multiplier")
     if unit is None and written is None:
         # The oldest versions state neither.
@@ -90,7 +90,7 @@ def _spectra(section: Section) -> Spectra:
         time_min, counts = plain
         counts *= _MAU_PER_COUNT
         return Spectra(_clock(section, time_min), wavelengths, counts)
-    table = section.numbers(rows, declared + 1)
+    table = section.numbers("\n".join(rows), declared + 1)
     counts = table[:, 1:]
     return Spectra(
         _clock(section, table[:, 0]), wavelengths, counts * (_MAU_PER_COUNT if _whole(counts) else 1)
@@ -113,7 +113,9 @@ class _Export:
 
     def volume_ul(self) -> float | None:
         """Its own section has too few numbers to show the decimal mark."""
-        numeric = (s for s in self.sections if s.rows or (PEAK_TABLE.fullmatch(s.title) and s.lines[2:]))
+        numeric = (
+            s for s in self.sections if s.first_rows or (PEAK_TABLE.fullmatch(s.title) and s.lines[2:])
+        )
         written = self.value("Sample Information", "Injection Volume")
         volume = parse(written, next(numeric, self.sections[0]).style)
         return parse(written, style_of([written])) if volume is None else volume
@@ -138,7 +140,7 @@ class _Export:
             elif _CHROMATOGRAM.fullmatch(section.title) or section.title.startswith("LC Status Trace"):
                 declared = section.count("# of Points")
                 limits.require_points(self.source, declared)
-                section.require(len(section.rows), declared, "points")
+                section.require(section.length, declared, "points")
             elif section.is_last and (key := next((k for k in _COUNTED if k in section.values), None)):
                 declared = section.count(key)
                 section.require(min(max(len(section.lines) - 2, 0), declared), declared, "rows")
@@ -166,7 +168,7 @@ class _Export:
         """Each trace, with the size of one count."""
         channels = []
         for title, section in self.titled(_CHROMATOGRAM):
-            if not section.rows:
+            if not section.block:
                 continue
             is_pda = title[1].startswith("PDA")
             name = f"PDA-{title[2]}" if is_pda else title[2]
@@ -227,7 +229,7 @@ class _Export:
 
     def oven(self) -> Trace | None:
         for title, section in self.titled(OVEN):
-            if section.rows:
+            if section.block:
                 time_min, counts, scale, unit = _series(section)
                 # An oven that is not connected logs zeros.
                 if counts.any():
@@ -238,7 +240,7 @@ class _Export:
     def pressure(self) -> Trace | None:
         """Of the first pump that is running."""
         for title, section in self.titled(PUMP):
-            if section.rows:
+            if section.block:
                 time_min, counts, scale, unit = _series(section)
                 if (bar := BAR_PER_UNIT.get(unit.lower())) is None:
                     message = f"The pressure is left out, because its unit {shown(unit)} is unknown."

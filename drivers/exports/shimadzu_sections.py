@@ -6,11 +6,12 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import repeat
+from itertools import islice, repeat
 
 import numpy as np
 
 from eluwatch.drivers.exports.numbers import COMMA, POINT, BadCell, Style, matrix, parse, split, style_of
+from eluwatch.drivers.exports.plain_numbers import lines_end_in_digits
 from eluwatch.drivers.exports.source import Source
 from eluwatch.drivers.exports.text import shown
 from eluwatch.processing.injection import Floats
@@ -21,6 +22,8 @@ _ROWS_FOLLOW = re.compile(r'\n"?R\.Time ?\(min\)[^\n]*')
 # With commas for both jobs: the time always has decimals, so its comma is the first.
 _SPLIT_TIME = re.compile(r"^(-?\d+),(\d+),", re.MULTILINE)
 _COUNT = re.compile(r"\d{1,15}|\d{1,3}(\D\d{3}){1,4}")
+_LINE = re.compile(r".+")
+_PADDING = "\t,; "
 _ROWS_FOR_STYLE = 50
 _CELLS_FOR_STYLE = 40
 _ROWS_AT_ONCE = 500
@@ -86,10 +89,26 @@ class Section:
     @cached_property
     def rows(self) -> list[str]:
         lines = self.body.split("\n")[self.body.count("\n", 0, self._heading[1]) + 1 :]
-        return list(filter(None, map(str.rstrip, lines, repeat("\t,; "))))
+        return list(filter(None, map(str.rstrip, lines, repeat(_PADDING))))
+
+    @cached_property
+    def block(self) -> str:
+        """`rows` as one text. As LabSolutions writes them, they need not be taken apart for that."""
+        text = self.body[self._heading[1] :].strip("\n")
+        return text if lines_end_in_digits(text) else "\n".join(self.rows)
+
+    @property
+    def length(self) -> int:
+        """Of `rows`."""
+        return self.block.count("\n") + 1 if self.block else 0
+
+    @cached_property
+    def first_rows(self) -> list[str]:
+        lines = (found[0].rstrip(_PADDING) for found in _LINE.finditer(self.body, self._heading[1]))
+        return list(islice(filter(None, lines), _ROWS_FOR_STYLE))
 
     def _figures(self) -> Iterator[str]:
-        for line in self.rows[:_ROWS_FOR_STYLE] or self.lines:
+        for line in self.first_rows or self.lines:
             yield from self.cells(line)[:_CELLS_FOR_STYLE]
 
     @cached_property
@@ -123,21 +142,22 @@ class Section:
             return None
         return (time_min[:, 0], counts) if time_min.shape == (len(rows), 1) else None
 
-    def numbers(self, rows: list[str], columns: int) -> Floats:
+    def numbers(self, block: str, columns: int) -> Floats:
         """Shape (rows, columns), with the time first."""
-        text, delimiter, style = "\n".join(rows), self.delimiter, self.style
-        if delimiter == "," and '"' not in text and rows[-1].count(",") >= columns and "." not in rows[-1]:
+        text, delimiter, style, last = block, self.delimiter, self.style, block[block.rfind("\n") + 1 :]
+        if delimiter == "," and '"' not in text and last.count(",") >= columns and "." not in last:
             text = _SPLIT_TIME.sub(r"\1.\2\t", text).replace(",", "." if columns == 2 else "\t")
             delimiter, style = "\t", POINT
         try:
             table = matrix(text, delimiter, style)
-            if table.shape == (len(rows), columns):
+            if table.shape == (block.count("\n") + 1, columns):
                 return table
             bad = 0
         except BadCell as error:
             # The first row sets the width for the others, so the fault may be its own.
             first = split(text[: text.find("\n")], delimiter)
             bad = error.line - 1 if len(first) == columns else 0
+        rows = block.split("\n")
         if self.is_last and bad == len(rows) - 1 and not self.body.endswith("\n"):
             raise self.source.cut_short(f"[{self.title}] ends in the middle of a line")
         at = self.first_line + self.body.count("\n", 0, self.body.find(f"\n{rows[bad]}") + 1)

@@ -46,7 +46,7 @@ class Outline:
         """With the blank's noise, wherever the blank has a stretch to give it."""
         if blank is None or blank.unit != self.channel.unit:
             return self.channel
-        clean = free_stretches(blank.time_min, list(ghosts))
+        clean = free_stretches(blank.time_min, ghosts)
         peaks = list(self.channel.peaks)
         for index, (peak, length_min) in enumerate(zip(peaks, self.noise_lengths_min, strict=True)):
             if blank.time_min[0] <= peak.retention_min <= blank.time_min[-1]:
@@ -86,8 +86,10 @@ def outline(trace: Trace, fixed: Sequence[Span] = (), edits: Sequence[Edit] = ()
         by_hand = [limits for span in sorted(set(fixed)) if (limits := fixed_peak(signal, *span))]
         found = [kept for limits in found if (kept := clear_of(limits, by_hand))] + by_hand
         automatic, found = found, edited(signal, found, edits)
-        aside = [_peak(signal, limits, automatic) for limits in automatic if edits and limits not in found]
-        measured = [(limits, _peak(signal, limits, found)) for limits in found if not limits.removed]
+        if edits:
+            aside = [_peak(signal, lim, _riders(automatic)) for lim in automatic if lim not in found]
+        riders = _riders(found)
+        measured = [(limits, _peak(signal, limits, riders)) for limits in found if not limits.removed]
         # Spikes, riders and limits set by hand can leave a region with nothing in it.
         measured = [(lim, p) for lim, p in measured if min(lim.sign * p.height, lim.sign * p.area) > 0]
         measured.sort(key=lambda pair: pair[1].retention_min)
@@ -179,13 +181,16 @@ def _with_exact_drop(signal: Signal, one: Limits, other: Limits) -> list[Limits]
     ]
 
 
-def _peak(signal: Signal, limits: Limits, everyone: list[Limits]) -> Peak:
+def _riders(found: list[Limits]) -> list[Limits]:
+    return [limits for limits in found if limits.skimmed]
+
+
+def _peak(signal: Signal, limits: Limits, riders: list[Limits]) -> Peak:
     time_min, values = points_between(signal, limits.start_min, limits.end_min)
-    for rider in everyone:
-        overlaps = rider.start_min < limits.end_min and limits.start_min < rider.end_min
+    for rider in [r for r in riders if r.start_min < limits.end_min and limits.start_min < r.end_min]:
         within = limits.start_min < rider.start_min and rider.end_min < limits.end_min
         rides = within if rider.manual else rider.width_min < limits.width_min / 2
-        if overlaps and rider.skimmed and rides:
+        if rides:
             under = (time_min > rider.start_min) & (time_min < rider.end_min)
             values[under] = rider.baseline(time_min[under])
     above = limits.sign * (values - limits.baseline(time_min))
@@ -206,7 +211,7 @@ def _peak(signal: Signal, limits: Limits, everyone: list[Limits]) -> Peak:
         start_min=limits.start_min,
         end_min=limits.end_min,
         height=limits.sign * shape.height,
-        area=limits.sign * 60 * float(np.trapezoid(above, time_min)),
+        area=limits.sign * 60 * float((above[1:] + above[:-1]).dot(time_min[1:] - time_min[:-1])) / 2,
         baseline_start=limits.baseline_start,
         baseline_end=limits.baseline_end,
         width_half_min=half,
@@ -226,9 +231,11 @@ def _peak(signal: Signal, limits: Limits, everyone: list[Limits]) -> Peak:
 def _with_own_noise(
     peaks: list[Peak], lengths_min: list[float], trace: Trace, aside: list[Peak]
 ) -> list[Peak]:
+    spans = np.array([(other.start_min, other.end_min) for other in (*peaks, *aside)])
+    heights = np.abs([other.height for other in (*peaks, *aside)])
+
     def free_of(least: float) -> list[Span]:
-        taken = [(other.start_min, other.end_min) for other in (*peaks, *aside) if abs(other.height) > least]
-        return free_stretches(trace.time_min, taken)
+        return free_stretches(trace.time_min, spans[heights > least])
 
     found, quiet = [], free_of(0.0)
     for peak, length_min in zip(peaks, lengths_min, strict=True):
@@ -269,11 +276,10 @@ def _with_neighbours(
             )
             if valley > 0:
                 ratios.append(1 / valley)
-    if ratios:
-        peak = replace(peak, peak_to_valley=min(ratios))
+    peak_to_valley = min(ratios, default=None)
     before = next((peaks[other] for other in range(index - 1, -1, -1) if counts(other)), None)
     if before is None:
-        return peak
+        return replace(peak, peak_to_valley=peak_to_valley)
     apart = peak.retention_min - before.retention_min
     halves, tangents = (
         (before.width_half_min, peak.width_half_min),
@@ -281,6 +287,7 @@ def _with_neighbours(
     )
     return replace(
         peak,
+        peak_to_valley=peak_to_valley,
         resolution=1.18 * apart / (halves[0] + halves[1]) if halves[0] and halves[1] else None,
         resolution_tangent=2 * apart / (tangents[0] + tangents[1]) if tangents[0] and tangents[1] else None,
     )

@@ -80,7 +80,7 @@ def _reach(flank: Floats, level: float) -> int:
 
 def _fit(x: Floats, y: Floats, centre: float, reach: float, degree: int) -> tuple[Floats, Floats]:
     """A polynomial through the points within `reach` of `centre`, or the nearest few, on a fine grid."""
-    start, end = x.searchsorted((centre - reach, centre + reach)).tolist()
+    start, end = int(x.searchsorted(centre - reach)), int(x.searchsorted(centre + reach))
     if end - start < degree + 1:
         after = int(x.searchsorted(centre))
         start = max(0, min(after - (degree + 1) // 2, x.size - degree - 1))
@@ -100,11 +100,12 @@ def _apex(time_min: Floats, above: Floats, top: int, reach: float, points: int) 
     x, y = _fit(time_min, above, float(time_min[top]), reach, 4 if points > 4 else 2)
     # A polynomial is least to be trusted at the ends of its stretch.
     at = 30 + int(y[30:-30].argmax())
-    bend = y[at - 1] - 2 * y[at] + y[at + 1]
-    shift = min(max((y[at - 1] - y[at + 1]) / (2 * bend), -1.0), 1.0) if bend < 0 else 0.0
-    if not 0.5 * above[top] < y[at] < 1.5 * above[top]:
-        return float(time_min[top]), float(above[top])
-    return float(x[at] + shift * (x[1] - x[0])), float(y[at])
+    before, height, after = y[at - 1 : at + 2].tolist()
+    bend = before - 2 * height + after
+    shift = min(max((before - after) / (2 * bend), -1.0), 1.0) if bend < 0 else 0.0
+    if not 0.5 * above.item(top) < height < 1.5 * above.item(top):
+        return time_min.item(top), above.item(top)
+    return x.item(at) + shift * (x.item(1) - x.item(0)), height
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from eluwatch.processing.injection import Floats, Trace
 from eluwatch.processing.peaks.noise import Span, quantum
-from eluwatch.processing.peaks.series import runs
+from eluwatch.processing.peaks.series import middle, runs
 
 _AROUND = 6
 _BEFORE = 40
@@ -29,7 +29,7 @@ def jumps(trace: Trace) -> list[tuple[float, float]]:
         return []
     sizes = np.abs(steps)
     slopes = sizes / np.diff(trace.time_min)
-    least = 30 * max(float(np.median(sizes)), quantum(trace.values))
+    least = 30 * max(middle(sizes), quantum(trace.values))
     found = []
     for index in _suspects(steps, np.flatnonzero(sizes > least), least).tolist():
         around = slice(max(index - _AROUND, 0), index + _AROUND + 1)
@@ -51,8 +51,8 @@ def frozen_spans(trace: Trace) -> list[Span]:
     """The long stretches of one value in a signal that had noise before them."""
     steps = np.diff(trace.values)
     found = []
-    for start, end in runs(steps == 0):
-        if end - start < max(_BEFORE, steps.size // 50) or start < _BEFORE:
+    for start, end in runs(steps == 0, longer_than=max(_BEFORE, steps.size // 50)):
+        if start < _BEFORE:
             continue
         # Noise turns at about every other point. A noise-free or coarsely digitised signal hardly does.
         turns = steps[1:start] * steps[: start - 1] < 0

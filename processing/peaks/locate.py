@@ -1,7 +1,9 @@
 """From a signal to the regions of its peaks: dips, then riders, then peaks, then what they leave."""
 
+from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from operator import attrgetter
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from eluwatch.processing.peaks.noise import Noise
 
 Span = tuple[int, int]
 
+_INDEX = attrgetter("index")
 _RIDER_RATIO = 6
 """A peak this many times narrower than the one it sits on is skimmed off it, not parted by a drop line."""
 _BROAD_RATIO = 3.5
@@ -48,12 +51,12 @@ def locate(grid: Grid) -> list[Region]:
     walls = [(dip.start, dip.end) for dip in dips]
     apexes = [apex for apex in apexes if _is_eluted(values, apex, typical, grid)]
     riders = _riders(apexes)
-    main = [apex for apex in apexes if apex not in riders]
+    riding = set(riders)
+    main = [apex for apex in apexes if apex not in riding]
     # Each main peak is a wall to the riders, from valley to valley.
     edges = [0, *(valley(values, a, b, grid.noise) for a, b in pairwise(apexes if riders else []))]
-    tops = [
-        span for apex, span in zip(apexes, pairwise([*edges, values.size - 1]), strict=False) if apex in main
-    ]
+    spans = pairwise([*edges, values.size - 1])
+    tops = [span for apex, span in zip(apexes, spans, strict=False) if apex not in riding]
     skimmed = [replace(r, skimmed=True) for r in _between(values, riders, walls + tops, grid)]
     values = _bridged(values, skimmed)
     peaks = _between(values, main, walls, grid) + skimmed
@@ -131,17 +134,22 @@ def _is_whole(values: Floats, apex: Apex, grid: Grid, *, strict: bool) -> bool:
     return min(falls) > 0.65 * max(falls)
 
 
+def _within(apexes: list[Apex], start: float, end: float) -> list[Apex]:
+    """Those strictly between two places, of apexes that are in order."""
+    return apexes[bisect_right(apexes, start, key=_INDEX) : bisect_left(apexes, end, key=_INDEX)]
+
+
 def _riders(apexes: list[Apex]) -> list[Apex]:
     """The peaks that sit on a far broader one."""
     found: set[Apex] = set()
     narrowest = min((apex.width for apex in apexes), default=0.0)
     for carrier in (apex for apex in apexes if apex.width > _RIDER_RATIO * narrowest):
         reach = 2.5 * max(carrier.before, carrier.after)
-        aboard = [apex for apex in apexes if abs(apex.index - carrier.index) < reach]
+        aboard = _within(apexes, carrier.index - reach, carrier.index + reach)
         if any(carrier.width > _RIDER_RATIO * apex.width for apex in aboard):
             # Fused riders stay together, though one may be a little wider than the ratio allows.
             found.update(apex for apex in aboard if carrier.width > _RIDER_RATIO / 2 * apex.width)
-    return sorted(found, key=lambda apex: apex.index)
+    return sorted(found, key=_INDEX)
 
 
 def _with_remains(rest: Floats, peaks: list[Region], dips: list[Span], grid: Grid) -> list[Region]:
@@ -196,7 +204,7 @@ def _between(values: Floats, apexes: list[Apex], walls: list[Span], grid: Grid) 
     """The regions of the apexes, none of which reaches into a wall."""
     regions, start, last = [], 0, values.size - 1
     for end, resume in [*sorted(walls), (last, last)]:
-        inside = [a for a in apexes if start - (start == 0) < a.index < end + (end == last)]
+        inside = _within(apexes, start - (start == 0), end + (end == last))
         while inside:
             found = find_regions(values, inside, grid.noise, (start, end))
             real = [_stands_out(values, region, grid) for region in found]

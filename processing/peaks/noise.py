@@ -1,8 +1,11 @@
 """Noise: the level that a peak has to exceed to be found, and the range h that is reported."""
 
 import math
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property
+from heapq import merge
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,7 +34,7 @@ class Noise:
     """For each point, how many times noisier than the run's quiet parts its surroundings are."""
     _sigmas: dict[float, float] = field(default_factory=dict, init=False)
 
-    @property
+    @cached_property
     def fine(self) -> float:
         return float(self.levels[0])
 
@@ -138,14 +141,14 @@ def _line(time_min: Floats, values: Floats) -> tuple[float, Floats]:
     return slope, y - slope * x
 
 
-def free_stretches(time_min: Floats, taken: list[Span]) -> list[Span]:
-    """The parts of the run that lie in none of `taken`."""
-    stretches, reached = [], float(time_min[0])
-    for start, end in [*sorted(taken), (float(time_min[-1]),) * 2]:
-        if start > reached:
-            stretches.append((reached, start))
-        reached = max(reached, end)
-    return stretches
+def free_stretches(time_min: Floats, taken: Sequence[Span] | Floats) -> list[Span]:
+    """The parts of the run that lie in none of `taken`, in order."""
+    spans = np.reshape(taken, (-1, 2))
+    starts, ends = spans[spans[:, 0].argsort(kind="stable")].T
+    starts = np.concatenate((starts, time_min[-1:]))
+    reached = np.maximum.accumulate(np.concatenate((time_min[:1], ends)))
+    free = starts > reached
+    return list(zip(reached[free].tolist(), starts[free].tolist(), strict=True))
 
 
 def range_near(
@@ -156,10 +159,17 @@ def range_near(
         return None
     length_min = max(length_min, 2 * _FEWEST_POINTS * float(time_min[-1] - time_min[0]) / time_min.size)
     ideal = centre_min - length_min / 2
-    starts = [min(max(ideal, a), b - length_min) for a, b in stretches if b - a >= length_min]
-    for start in sorted(starts, key=lambda start: abs(start - ideal)):
+
+    def starts(order: range) -> Iterator[float]:
+        long_enough = ((a, b) for a, b in map(stretches.__getitem__, order) if b - a >= length_min)
+        return (min(max(ideal, a), b - length_min) for a, b in long_enough)
+
+    after = bisect_left(stretches, (ideal,))
+    outwards = starts(range(after - 1, -1, -1)), starts(range(after, len(stretches)))
+    for start in merge(*outwards, key=lambda start: abs(start - ideal)):
         first = max(int(time_min.searchsorted(start, "right")) - 1, 0)
-        window = slice(first, int(time_min.searchsorted(start + length_min)) + 1)
+        # Where it ends with its stretch, rounding must not let in the first point of the peak.
+        window = slice(first, int(time_min.searchsorted(start + length_min * (1 - 1e-9))) + 1)
         if (some := values[window]).size >= _FEWEST_POINTS and (some != some[0]).any():
             rest = _line(time_min[window], some)[1]
             return float(rest.max() - rest.min()) or None

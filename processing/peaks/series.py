@@ -1,23 +1,40 @@
 """Small operations on evenly spaced values, each in time proportional to their number."""
 
+from collections.abc import Iterable, Iterator
+from itertools import chain
+
 import numpy as np
 from numpy.typing import NDArray
 
 from eluwatch.processing.injection import Floats
 
 
-def runs(mask: NDArray[np.bool_]) -> list[tuple[int, int]]:
+def runs(mask: NDArray[np.bool_], longer_than: int = 0) -> list[tuple[int, int]]:
     """The first and last index of each run of True."""
     padded = np.zeros(mask.size + 2, dtype=bool)
     padded[1:-1] = mask
     edges = (padded[1:] != padded[:-1]).nonzero()[0]
-    return list(zip(edges[::2].tolist(), (edges[1::2] - 1).tolist(), strict=True))
+    starts, ends = edges[::2], edges[1::2]
+    long = ends - starts > longer_than
+    return list(zip(starts[long].tolist(), (ends[long] - 1).tolist(), strict=True))
 
 
 def first(mask: NDArray[np.bool_], otherwise: int) -> int:
     """The index of the first True."""
-    index = int(mask.argmax()) if mask.size else 0
-    return index if mask.size and mask[index] else otherwise
+    if not mask.size:
+        return otherwise
+    index = int(mask.argmax())
+    return index if index or mask.item(0) else otherwise
+
+
+def first_above(values: Floats, level: float) -> int:
+    """The index of the first value above `level`, or their number. It looks little further than that."""
+    start, end = 0, 512
+    while start < values.size:
+        if (index := first(values[start:end] > level, -1)) >= 0:
+            return start + index
+        start, end = end, 4 * end
+    return values.size
 
 
 def mean_around(values: Floats, half: int) -> Floats:
@@ -26,14 +43,14 @@ def mean_around(values: Floats, half: int) -> Floats:
     if half < 1:
         return values
     sums = np.zeros(values.size + 1)
-    np.add.accumulate(values - values[0], out=sums[1:])
-    length = 2 * half + 1
+    origin, length = values.item(0), 2 * half + 1
+    means = values - origin
+    np.add.accumulate(means, out=sums[1:])
     counts = np.arange(1.0, length - 1, 2)
-    means = np.empty(values.size)
-    means[:half] = sums[1 : length - 1 : 2] / counts
-    means[half:-half] = (sums[length:] - sums[:-length]) / length
-    means[: -half - 1 : -1] = (sums[-1] - sums[-2:-length:-2]) / counts
-    means += values[0]
+    np.divide(sums[1 : length - 1 : 2], counts, out=means[:half])
+    np.divide(sums[length:] - sums[:-length], float(length), out=means[half:-half])
+    np.divide(sums.item(-1) - sums[-2:-length:-2], counts, out=means[: -half - 1 : -1])
+    means += origin
     return means
 
 
@@ -41,8 +58,8 @@ def mean_at(values: Floats, index: int, half: int) -> float:
     """One point of `mean_around`."""
     half = min(half, index, values.size - 1 - index)
     if half == 0:
-        return float(values[index])
-    return float(values[index - half : index + half + 1].sum()) / (2 * half + 1)
+        return values.item(index)
+    return float(np.add.reduce(values[index - half : index + half + 1])) / (2 * half + 1)
 
 
 def middle(values: Floats) -> float:
@@ -69,18 +86,26 @@ def trend(values: Floats, window: int) -> Floats:
     return np.cumsum(np.interp(np.arange(values.size), centres, medians))
 
 
+def _turns(values: Floats) -> Iterator[Iterable[tuple[int, float]]]:
+    """The place and value of both ends and of every turn, a few thousand at a time to spare memory."""
+    moving = (values[1:] != values[:-1]).nonzero()[0]
+    rising = (values[1:] > values[:-1])[moving]
+    turns = (rising[1:] != rising[:-1]).nonzero()[0]
+    yield [(0, values.item(0))]
+    for start in range(0, turns.size, 4096):
+        some = turns[start : start + 4096]
+        places = (moving[some] + 1 + moving[some + 1]) // 2
+        yield zip(places.tolist(), values[places].tolist(), strict=True)
+    yield [(values.size - 1, values.item(-1))]
+
+
 def turning_points(values: Floats, swing: float) -> tuple[list[int], list[int]]:
     """The maxima and minima between which the values change by more than `swing`. An end can be one."""
-    steps = np.diff(values)
-    moving = np.flatnonzero(steps)
-    rising = steps[moving] > 0
-    turn = np.flatnonzero(rising[1:] != rising[:-1])
-    places = [0, *((moving[turn] + 1 + moving[turn + 1]) // 2).tolist(), values.size - 1]
     maxima: list[int] = []
     minima: list[int] = []
     high = low = float(values[0])
     high_at = low_at = direction = 0
-    for place, value in zip(places, values[places].tolist(), strict=True):
+    for place, value in chain.from_iterable(_turns(values)):
         if value > high:
             high, high_at = value, place
         if value < low:
