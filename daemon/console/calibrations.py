@@ -1,7 +1,5 @@
 """Size-exclusion calibrations."""
 
-import statistics
-
 from fastapi import APIRouter, HTTPException, Request, Response
 
 from eluwatch.config import Instrument
@@ -47,8 +45,8 @@ def _models(calibration: Calibration) -> list[Json]:
         {
             "name": name,
             "fit": fit,
-            "absolute": statistics.fmean(map(abs, fit.deviations_percent)),
-            "signed": statistics.fmean(fit.deviations_percent),
+            "absolute": fit.mean_deviations_percent[0],
+            "signed": fit.mean_deviations_percent[1],
             "differences": (table := None if fit is reference else against_pharmacopoeial(calibration, fit)),
             "differs": not all(map(compare.agree, (table or {}).values())),
         }

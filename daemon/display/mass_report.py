@@ -1,17 +1,17 @@
 """Molecular masses and calibrations, printed for a person."""
 
-import statistics
 from collections.abc import Sequence
 
 from rich.console import Console
 from rich.text import Text
 
 from eluwatch.daemon.display import terminal
+from eluwatch.daemon.display.calibration_data import Differences, named_fits
 from eluwatch.daemon.display.terminal import plain, state
 from eluwatch.processing import Result
 from eluwatch.processing.sec import compare
 from eluwatch.processing.sec.curve import FIGURES
-from eluwatch.processing.sec.records import Calibration, Curve, Fit, Mass
+from eluwatch.processing.sec.records import Calibration, Curve, Mass
 
 _ROWS = {
     "mw": "Mw",
@@ -102,10 +102,6 @@ def _signed(value: float | None) -> str:
     return "" if value is None else f"{value:+z.2f}"
 
 
-def _means(fit: Fit) -> tuple[float, float]:
-    return statistics.fmean(map(abs, fit.deviations_percent)), statistics.fmean(fit.deviations_percent)
-
-
 def print_calibration(console: Console, calibration: Calibration) -> None:
     console.print(heading(calibration))
     fit = calibration.fit
@@ -133,7 +129,8 @@ def print_calibration(console: Console, calibration: Calibration) -> None:
             fit.leave_one_out_percent
         )
         console.print(
-            "Mean deviation: {:.2f} % absolute, {:+z.2f} % signed.".format(*_means(fit)) + left_out_is
+            "Mean deviation: {:.2f} % absolute, {:+z.2f} % signed.".format(*fit.mean_deviations_percent)
+            + left_out_is
         )
     told = [
         c for c in calibration.checks if c.verdict != "pass" or not c.id.startswith(("standard:", "glucose"))
@@ -145,30 +142,28 @@ def print_calibration(console: Console, calibration: Calibration) -> None:
 
 
 def print_models(console: Console, calibration: Calibration) -> None:
-    fits = [fit for fit in (calibration.fit, *calibration.alternatives) if fit and fit.deviations_percent]
-    if not fits:
+    named = [(name, fit) for name, fit in named_fits(calibration) if fit.deviations_percent]
+    if not named:
         console.print("It has no standards to which other curves could be fitted.")
         return
-    names = [
-        "given curve" if fit is calibration.fit and calibration.existing else fit.curve.model for fit in fits
-    ]
+    names, fits = zip(*named, strict=True)
     table = terminal.table("Deviation, %", *(f">{name}" for name in names))
     for index, each in sorted(enumerate(calibration.standards), key=lambda pair: pair[1].certified):
         table.add_row(plain(each.name), *(_signed(fit.deviations_percent[index]) for fit in fits))
-    table.add_row("Mean, absolute", *(f"{_means(fit)[0]:.2f}" for fit in fits))
-    table.add_row("Mean, signed", *(_signed(_means(fit)[1]) for fit in fits))
+    table.add_row("Mean, absolute", *(f"{fit.mean_deviations_percent[0]:.2f}" for fit in fits))
+    table.add_row("Mean, signed", *(_signed(fit.mean_deviations_percent[1]) for fit in fits))
     table.add_row(
         "Degrees of freedom", *(str("?" if (n := f.degrees_of_freedom) is None else n) for f in fits)
     )
     console.print(table)
     if reference := calibration.fit_of("pharmacopoeial"):
-        for name, fit in zip(names, fits, strict=True):
+        for name, fit in named:
             if fit is not reference:
                 console.print(f"\n{name} against pharmacopoeial:")
                 print_differences(console, compare.across_range(calibration, fit.curve, reference.curve))
 
 
-def print_differences(console: Console, differences: dict[float, dict[str, float]]) -> None:
+def print_differences(console: Console, differences: Differences) -> None:
     table = terminal.table(">For a polymer of Mw", *(f">{_ROWS[figure]}, %" for figure in FIGURES), "")
     for mw, percent in differences.items():
         mark = "" if compare.agree(percent) else "differs"

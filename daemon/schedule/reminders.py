@@ -17,7 +17,10 @@ _AHEAD = "clock ahead"
 
 
 def _test_role(method: Method) -> Role | None:
-    """The injections by which the method shows that the system is suitable, if it has any."""
+    """The injections by which the method shows that the system is suitable, if it has any.
+
+    Unlike in `standing.has_limits`, a limit on carry-over counts: a standard gives the blank its scale.
+    """
     if method.sec and method.sec.performance:
         return "performance"
     limited = (p.limits.model_dump(exclude_none=True) or p.content_upper_percent for p in method.peaks)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from eluwatch.config import Limit, NamedPeak
-from eluwatch.processing.checks.case import Case, judge, not_judged
+from eluwatch.processing.checks.case import Case, judge, not_judged, only_warning
 from eluwatch.processing.judgement import Check
 from eluwatch.processing.result import Result
 
@@ -40,7 +40,7 @@ def checks(case: Case) -> Iterator[Check]:
             if limit:
                 yield check
             elif check.verdict == "fail":
-                yield replace(check, verdict="warn", raises_alert=False)
+                yield only_warning(check)
 
 
 def _opening_blank(case: Case) -> Iterator[Check]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from eluwatch.config import Limit, Method, NamedPeak
 from eluwatch.processing.history import History
@@ -108,6 +108,11 @@ def judge(
         raises_alert=not passed,
         marginal=_is_marginal(value, limit),
     )
+
+
+def only_warning(check: Check) -> Check:
+    """A failure becomes a warning, which raises no alert."""
+    return replace(check, verdict="warn", raises_alert=False) if check.verdict == "fail" else check
 
 
 def not_judged(

@@ -7,7 +7,7 @@ import numpy as np
 
 from eluwatch.config import Limit, Method
 from eluwatch.config.purity import PuritySettings
-from eluwatch.processing.checks.case import Case, judge, not_judged
+from eluwatch.processing.checks.case import Case, judge, not_judged, only_warning
 from eluwatch.processing.judgement import Check, Verdict
 from eluwatch.processing.naming import MAX_PLOT
 from eluwatch.processing.purity.conditions import LINEAR_MAU
@@ -95,9 +95,9 @@ def _identity(case: Case, peak: Peak, purity: Purity, subject: str) -> Iterator[
     )
     advice = "It may be another compound. Check the vial, and compare the two spectra."
     check = judge(id, subject, purity.match_factor, settings.identity, advice=advice, kind="purity")
-    if check.verdict == "fail" and (purity.verdict == "inconclusive" or not peak.name):
+    if purity.verdict == "inconclusive" or not peak.name:
         # Noise or saturation lowers the match too, and an unnamed peak need not be the standard's.
-        check = replace(check, verdict="warn", raises_alert=False)
+        check = only_warning(check)
     yield replace(check, marginal=False)
 
 
@@ -128,7 +128,7 @@ def _dilution(case: Case, peak: Peak, purity: Purity, subject: str) -> Iterator[
                         "linear there: go by the diluted one."
                     ),
                 )  # fmt: skip
-                yield replace(check, verdict="warn", raises_alert=False) if check.verdict == "fail" else check
+                yield only_warning(check)
                 return
 
 

@@ -1,7 +1,6 @@
 """From a complete set of standards to a judged calibration."""
 
 import math
-import statistics
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import combinations
@@ -104,8 +103,7 @@ def _acceptance(fit: Fit, standards: Sequence[Calibrant], method: Method) -> Ite
     criteria = sec.criteria or ("computed" if fit.curve.model == "pharmacopoeial" else "manual")
     if fit.glucose is not None and criteria == "computed":
         yield judge("glucose", "The Mw of glucose", fit.glucose, _GLUCOSE, advice="", kind="calibration")
-    signed = statistics.fmean(fit.deviations_percent)
-    absolute = statistics.fmean(map(abs, fit.deviations_percent))
+    absolute, signed = fit.mean_deviations_percent
     if criteria == "manual" and sec.mean_percent:
         subject = f"The mean {sec.mean} deviation"
         value, other = (

@@ -1,6 +1,5 @@
 """The marker injection: the void and total times, between which K runs from 0 to 1."""
 
-import statistics
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import timedelta
@@ -10,6 +9,7 @@ import numpy as np
 
 from eluwatch.config import Sec
 from eluwatch.processing.checks.case import judge, not_judged
+from eluwatch.processing.checks.replicates import rsd_percent
 from eluwatch.processing.injection import Trace
 from eluwatch.processing.judgement import Check
 from eluwatch.processing.result import Channel, Peak, Result
@@ -181,10 +181,7 @@ def suitability(markers: Markers, glucose: Peak, sec: Sec, sequence: Sequence[Re
         if len(ratios) < 2:
             yield not_judged(id, subject, limit, "the marker has run only once", pending=True)
         else:
-            rsd, detail = (
-                100 * statistics.stdev(ratios) / statistics.fmean(ratios),
-                f" over {len(ratios)} injections",
-            )
+            rsd, detail = rsd_percent(ratios), f" over {len(ratios)} injections"
             advice = "Check the pump, and let the column settle."
             yield as_set(
                 judge(id, subject, rsd, limit, unit="%", detail=detail, advice=advice), "marker_rsd", sec

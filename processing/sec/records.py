@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
+from statistics import fmean
 from typing import Literal
 
 from eluwatch.config.sec import CurveModel, VoidTime
@@ -87,6 +88,11 @@ class Fit:
     leave_one_out_percent: tuple[float | None, ...] = ()
     nudged: tuple[tuple[float, ...], ...] = ()
     """The coefficients if one standard's certificate were 1 % higher."""
+
+    @property
+    def mean_deviations_percent(self) -> tuple[float, float]:
+        """Absolute and signed. Only of a curve that was held against standards."""
+        return fmean(map(abs, self.deviations_percent)), fmean(self.deviations_percent)
 
 
 @dataclass(frozen=True, kw_only=True)

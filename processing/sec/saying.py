@@ -1,9 +1,9 @@
 """How the checks of size exclusion are put into words."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from eluwatch.config import Sec
+from eluwatch.processing.checks.case import only_warning
 from eluwatch.processing.judgement import Check, Kind, Verdict
 from eluwatch.processing.result import Result
 from eluwatch.processing.sec.records import Origin
@@ -35,9 +35,7 @@ def said(
 
 def as_set(check: Check, name: str, sec: Sec) -> Check:
     """A missed check of the added suitability only warns, unless the method lists it under `fail`."""
-    if check.verdict != "fail" or (sec.suitability and name in sec.suitability.fail):
-        return check
-    return replace(check, verdict="warn", raises_alert=False)
+    return check if sec.suitability and name in sec.suitability.fail else only_warning(check)
 
 
 def listed(names: Sequence[str]) -> str:

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from eluwatch.config import Sec
-from eluwatch.processing.checks.case import Case, judge, not_judged
+from eluwatch.processing.checks.case import Case, judge, not_judged, only_warning
+from eluwatch.processing.injection import Floats
 from eluwatch.processing.judgement import Check
 from eluwatch.processing.result import Channel, Peak, Result
 from eluwatch.processing.sec import choice, provenance, soundness
@@ -192,7 +193,7 @@ class _Evaluation:
             )
         self.checks += [*ratio, *guards]
         if all(check.verdict != "fail" for check in guards):
-            self._give_mass(elution, peak, markers, calibration, outside)
+            self._give_mass(elution, peak, markers, calibration, mass, figures, outside)
             self.checks += provenance.comparability(self._case, elution, markers, calibration, figures)
 
     def _give_mass(
@@ -201,18 +202,18 @@ class _Evaluation:
         peak: Peak,
         markers: Markers | None,
         calibration: Calibration,
+        mass: Floats,
+        figures: dict[str, float],
         outside: float | None,
     ) -> Mass:
+        """`mass` is that of each section by this calibration, and `figures` are their averages."""
         assert calibration.fit is not None
-        curve = calibration.fit.curve
-        mass = masses(curve, elution.time_min, markers)
-        figures = averages(mass, elution.weights)
-        figures["dispersity"] = figures["mw"] / figures["mn"]
+        figures = figures | {"dispersity": figures["mw"] / figures["mn"]}
         found = Mass(
             mw=figures["mw"],
             mn=figures["mn"],
             dispersity=figures["dispersity"],
-            mp=float(masses(curve, np.array([peak.retention_min]), markers)[0]),
+            mp=float(masses(calibration.fit.curve, np.array([peak.retention_min]), markers)[0]),
             mw_high=figures["mw_high"],
             mw_low=figures["mw_low"],
             outside_percent=outside,
@@ -224,6 +225,15 @@ class _Evaluation:
         self._put(replace(peak, mass=found), self._sec.name, (peak,))
         self._found = replace(self._found, calibration=calibration.number)
         return found
+
+    def _give_standard_mass(
+        self, elution: Elution, peak: Peak, markers: Markers | None, calibration: Calibration
+    ) -> Mass:
+        assert calibration.fit is not None
+        mass = masses(calibration.fit.curve, elution.time_min, markers)
+        return self._give_mass(
+            elution, peak, markers, calibration, mass, averages(mass, elution.weights), None
+        )
 
     def _calibrant(
         self, elution: Elution, peak: Peak, markers: Markers | None, current: Calibration | None
@@ -260,7 +270,7 @@ class _Evaluation:
                 self.checks += made.checks
                 self.checks += provenance.since_last(made, current)
                 if made.accepted:
-                    self._give_mass(elution, peak, markers, made, None)
+                    self._give_standard_mass(elution, peak, markers, made)
                 return
         if own is None:
             reason = (
@@ -275,7 +285,7 @@ class _Evaluation:
         if current is None or current.fit is None or (markers is None and needs_markers(current.fit.curve)):
             self._found = replace(self._found, waiting="calibration")
         elif abs(marker.ratio_change_percent(markers, current)) <= marker.RATIO_FAIL_PERCENT:
-            mass = self._give_mass(elution, peak, markers, current, None)
+            mass = self._give_standard_mass(elution, peak, markers, current)
             figure, found, certified = (
                 ("Mp", mass.mp, standard.mp) if sec.by_peak_mass else ("Mw", mass.mw, standard.mw)
             )
@@ -287,6 +297,4 @@ class _Evaluation:
                 detail=f" ({figure} {found:.0f}, certified {certified:.0f})",
                 advice="Finish the set of standards, which gives a new calibration.", kind="calibration",
             )  # fmt: skip
-            self.checks.append(
-                replace(check, verdict="warn", raises_alert=False) if check.verdict == "fail" else check
-            )
+            self.checks.append(only_warning(check))
