@@ -9,8 +9,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from eluwatch.config.errors import Location, SettingsError, shown
+from eluwatch.config.errors import MISPLACED, MISSING, Location, SettingsError, shown
 from eluwatch.config.syntax import syntax_problems, without_comment
+from eluwatch.config.typed_paths import hint_for
 
 Table = dict[str, Any]
 
@@ -145,7 +146,26 @@ class Document:
     def describe(self, location: Location, text: str) -> str:
         line = self.line_of(location)
         key = f"{self._key(location)}: " if location else ""
+        if line and (left := self._left_as_comment(location, line, text)):
+            text = left
         return f"{self.path}{f', line {line}' if line else ''}: {key}{text}"
+
+    def _left_as_comment(self, location: Location, line: int, text: str) -> str:
+        """A heading and its key come as comments, and it is easy to free only one of them."""
+        lines = list(enumerate((each.strip() for each in self.text.split("\n")), 1))
+        if text.startswith(MISPLACED):
+            for number, written in reversed(lines[: line - 1]):
+                if heading := re.fullmatch(r"(#?)\s*(\[+[\w.]+\]+)\s*(?:#.*)?", written):
+                    if heading[1] and f"under {heading[2]}" in text:
+                        return f"its heading is a comment. Remove the # before {heading[2]} in line {number}."
+                    break
+        elif text.startswith(MISSING) and len(location) > 1:
+            for number, written in lines[line:]:
+                if re.match(r"#?\s*\[", written):
+                    break
+                if re.match(rf"#\s*{re.escape(str(location[-1]))}\s*=", written):
+                    return f"{MISSING} Remove the # before it in line {number}, and fill it in."
+        return ""
 
 
 def _missing_file_mend(path: Path) -> str:
@@ -156,4 +176,10 @@ def _missing_file_mend(path: Path) -> str:
                 return f'Did you mean "{other.name}"? Windows may hide the ending of its name.'
         except OSError:
             break
-    return "Check the name and the folder."
+    if path == Path("station.toml"):  # Every command's default, so most likely the user is somewhere else.
+        return (
+            f'This is the folder "{path.absolute().parent}". Go to the one that holds your station file '
+            "with cd, or name the file with --config. If you have none yet, "
+            "`eluwatch init --folder EXPORT_FOLDER` writes one."
+        )
+    return hint_for(path) or "Check the name and the folder."

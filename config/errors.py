@@ -8,6 +8,9 @@ from typing import NamedTuple
 Location = tuple[str | int, ...]
 """The way to a key: `("peaks", 0, "name")`."""
 
+MISPLACED = "this key is in the wrong place."
+MISSING = "this is missing."
+
 
 class Problem(NamedTuple):
     location: Location

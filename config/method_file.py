@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
 from eluwatch.config.document import Document, Table, value_at
 from eluwatch.config.errors import Location, Problem, SettingsError, nearest, quoted
@@ -12,6 +13,8 @@ from eluwatch.config.wording import entries, name_of, validated
 
 _BUILT_IN = Path(__file__).resolve().parent / "methods"
 _ROOT = _BUILT_IN / "general.toml"
+PEAK_ABOVE = "the peak above"
+"""For `resolution_from`, so that peaks can be renamed in one place."""
 
 
 def find_method(name: str, folder: Path) -> Path:
@@ -66,6 +69,16 @@ def _chain(path: Path) -> list[Document]:
     return chain
 
 
+def _with_neighbours_named(peaks: list[Any]) -> list[Any]:
+    names = [name_of(peak) if isinstance(peak, dict) else "" for peak in peaks]
+    return [
+        peak | {"resolution_from": above}
+        if above and PEAK_ABOVE not in names and value_at(peak, ("resolution_from",)) == PEAK_ABOVE
+        else peak
+        for above, peak in zip(["", *names], peaks, strict=False)
+    ]
+
+
 class _Merger:
     """Lays each file over the one it extends, and remembers where every peak was written."""
 
@@ -84,7 +97,7 @@ class _Merger:
     def _peaks(self, document: Document) -> list[object]:
         peaks = list(self.values.get("peaks", []))
         inherited = {name_of(peak): index for index, peak in entries(self.values, "peaks") if name_of(peak)}
-        for own_index, peak in enumerate(document.values["peaks"]):
+        for own_index, peak in enumerate(_with_neighbours_named(document.values["peaks"])):
             # Taken out once used, so that a name given twice in one file stays two peaks and is refused.
             index = inherited.pop(name_of(peak), None) if isinstance(peak, dict) else None
             if index is None:

@@ -1,5 +1,11 @@
 """Writing settings: the station file that a new user starts from."""
 
+import re
+from collections.abc import Iterable, Sequence
+from urllib.parse import quote
+
+EXAMPLE_SERVER = "mail.example.com"
+
 _STATION = """\
 # The station: which folders eluwatch watches, and whom it tells.
 # A line that starts with # is a comment. Remove the # to use the setting.
@@ -31,8 +37,7 @@ method = {method}
 # remind_suitability_days = 7
 
 # One [[notify]] table for each place that alerts go to. Without one, alerts are only recorded.
-# [[notify]]
-# url = "mailto://mail.example.com:25?from=hplc@example.com&to=analyst@example.com"
+{notify}
 # Also send a message when an alert clears.
 # cleared = true
 # Also send the daily summary.
@@ -47,6 +52,33 @@ method = {method}
 # escalate_after_min = 30
 # `eluwatch notify test` tries each target, and says what it gets.
 """
+
+
+def mail_url(server: str, addresses: Sequence[str], sender: str) -> str:
+    """For a mail server that asks for no password. `server` may end in a port."""
+    to = ",".join(quote(address, safe="@") for address in addresses)
+    return f"mailto://{server}{':25' * (':' not in server)}?from={quote(sender, safe='@')}&to={to}"
+
+
+EXAMPLE_URL = mail_url(EXAMPLE_SERVER, ["analyst@example.com"], "hplc@example.com")
+_NO_TARGET = f"""\
+# For e-mail, remove the # from BOTH of the next lines. Put in your mail server, the sender and your address.
+# [[notify]]
+# url = "{EXAMPLE_URL}\""""
+
+
+def slip_in(url: str) -> str:
+    """What goes wrong when the station file's example is first filled in."""
+    if "://" not in url and "@" in url:
+        return f'needs the mail server as well as the address. Write it like "{EXAMPLE_URL}".'
+    if re.match(rf"mailtos?://{re.escape(EXAMPLE_SERVER)}(?![^:/?])", url, re.IGNORECASE):
+        return f"still names the example's server, {EXAMPLE_SERVER}. Put in yours; IT can tell you its name."
+    return ""
+
+
+def slips_in(urls: Iterable[str]) -> list[str]:
+    slips = enumerate(map(slip_in, urls), start=1)
+    return [f"The url of [[notify]] number {number} {slip}" for number, slip in slips if slip]
 
 
 def toml_string(text: str) -> str:
@@ -64,6 +96,7 @@ def _escaped(character: str) -> str:
     return character if character.isprintable() else f"\\U{ord(character):08X}"
 
 
-def station_template(folder: str = "exports", method: str = "general") -> str:
-    """A commented station file that watches `folder` with `method`."""
-    return _STATION.format(folder=toml_string(folder), method=toml_string(method))
+def station_template(folder: str = "exports", method: str = "general", url: str | None = None) -> str:
+    """A commented station file that watches `folder` with `method`, and notifies `url`."""
+    notify = f"[[notify]]\nurl = {toml_string(url)}" if url else _NO_TARGET
+    return _STATION.format(folder=toml_string(folder), method=toml_string(method), notify=notify)

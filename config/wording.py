@@ -7,7 +7,7 @@ from typing import Any, TypeVar, get_args, get_origin
 from pydantic import BaseModel, ValidationError
 
 from eluwatch.config.document import Table, value_at
-from eluwatch.config.errors import Location, Problem, choose_from, nearest, quoted
+from eluwatch.config.errors import MISPLACED, MISSING, Location, Problem, choose_from, nearest, quoted
 from eluwatch.config.method import Method
 from eluwatch.config.station import Station
 
@@ -76,7 +76,7 @@ def _unknown_key(model: type[BaseModel], table: Keys, key: str) -> str:
     other, kind = (Station, "station") if model is Method else (Method, "method")
     homes = [_place(heading) for _, heading, keys in tables if key in keys]
     if homes and f"{key}s" not in here:  # An instrument's `folder` is a slip, and not the backup's.
-        return f"this key is in the wrong place. It belongs {' or '.join(homes)}."
+        return f"{MISPLACED} It belongs {' or '.join(homes)}."
     meant = _SYNONYMS.get(key.lower(), key)
     if close := nearest(meant, here, 0.8):
         return f"there is no such key. Did you mean {close}?"
@@ -117,7 +117,7 @@ def _sentence(model: type[BaseModel], error: Mapping[str, Any]) -> str:
         case "extra_forbidden":
             return _unknown_key(model, keys[:-1], keys[-1])
         case "missing":
-            return f"this is missing. Add a line like {_EXAMPLES.get(keys[-1], f'{keys[-1]} = ...')}"
+            return f"{MISSING} Add a line like {_EXAMPLES.get(keys[-1], f'{keys[-1]} = ...')}"
         case "value_error":
             return f"{context['error']}.".replace("?.", "?")
         case "literal_error":

@@ -67,7 +67,12 @@ for command in (
     demo.demo,
     simulate.simulate,
 ):
-    app.command(command.__name__.rstrip("_"))(command)
+    app.command(
+        command.__name__.rstrip("_"),
+        # Whole, where the list of commands would cut it off in mid-sentence.
+        short_help=(command.__doc__ or "").partition("\n")[0],
+        context_settings={"allow_extra_args": command is init.init},
+    )(command)
 app.add_typer(calibration.app, name="calibration")
 app.add_typer(live.app, name="live")
 app.add_typer(notify.app, name="notify")

@@ -4,6 +4,7 @@ import math
 import re
 
 from eluwatch.config import Limit, load_method
+from eluwatch.config.method_file import PEAK_ABOVE
 from eluwatch.config.template import toml_string
 from eluwatch.daemon.display.terminal import printable
 from eluwatch.processing import Channel, Injection, Peak, Result
@@ -115,7 +116,7 @@ def _peak_lines(peaks: list[Peak], index: int, names: list[str], channel: Channe
     if before and before.width_half_min and peak.width_half_min:
         widths_min = before.width_half_min + peak.width_half_min
         resolution = 1.18 * (peak.retention_min - before.retention_min) / widths_min
-        lines.append(f"resolution_from = {toml_string(names[index - 1])}  # the name of the peak above")
+        lines.append(f"resolution_from = {toml_string(PEAK_ABOVE)}  # or the name of a peak")
         wanted = "2.0" if resolution > 2.5 else _floor(0.8 * resolution)
         limits["resolution"] = (f">= {wanted}", f"{resolution:.2f}")
     if peak.signal_to_noise:

@@ -50,6 +50,7 @@ def check(
     import json
 
     from eluwatch.config import load_method
+    from eluwatch.config.typed_paths import as_meant
     from eluwatch.daemon import calibration_file
     from eluwatch.daemon.batch import Batch
     from eluwatch.daemon.display import terminal
@@ -67,6 +68,7 @@ def check(
             f"The method {settings.name} has a curve of its own. Take that out, or leave out --calibration."
         )
     saved = calibration_file.for_use(calibration) if calibration else None
+    paths = as_meant(paths)
     batch = Batch(reading_from(date_order, time_zone, encoding, decimal, ri_channel))
     batch.read(terminal.progress(batch.list_files(paths), "Reading"))
 
@@ -96,6 +98,7 @@ def check(
         from eluwatch.daemon.display.check_report import print_report
 
         print_report(checked, batch, settings, details=details)
+    terminal.note_what_was_meant(paths)
     if pictures:
         terminal.note(pictures.summary())
     if save_calibration:

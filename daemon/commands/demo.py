@@ -26,6 +26,14 @@ def demo(
     ] = None,
 ) -> None:
     """Watch a virtual chromatograph whose sequence goes wrong. Needs no instrument and no set-up."""
+    if folder and folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        again = (
+            f'\nTo open the console on what is there:\n  eluwatch run --config "{folder / "station.toml"}"'
+        )
+        was_demo = (folder / "exports" / "hplc-1").is_dir() and (folder / "station.toml").is_file()
+        refuse(f"{folder} is in use already. Name a new or empty folder.{again * was_demo}")
+    print("Starting the demo. It plays for a minute or two; Ctrl-C ends it.", flush=True)
+
     import tempfile
 
     from eluwatch.daemon.demo.play import play
@@ -39,8 +47,6 @@ def demo(
         print("To keep its files and look through them: eluwatch demo --dir FOLDER")
         print("To check an export of your own:          eluwatch check FILE")
         return
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        refuse(f"{folder} is in use already. Name a new or empty folder.")
     play(folder, stay=stay)
     station, exports, method = folder / "station.toml", folder / "exports" / "hplc-1", folder / "sugars.toml"
     print(f'Try these:\n  eluwatch history --config "{station}"\n  eluwatch alerts --config "{station}"')

@@ -31,11 +31,13 @@ def inspect(
     """
     import json
 
+    from eluwatch.config.typed_paths import as_meant
     from eluwatch.daemon.batch import Batch
     from eluwatch.daemon.display import terminal
     from eluwatch.daemon.display.inspection import described, print_described
     from eluwatch.daemon.wire import printable
 
+    paths = as_meant(paths)
     batch = Batch(reading_from(date_order, time_zone, encoding, decimal, ri_channel))
     batch.read(terminal.progress(batch.list_files(paths), "Reading"))
     found = [described(injection) for injection in batch]
@@ -48,4 +50,5 @@ def inspect(
         )
     else:
         print_described(found, unreadable, ignored)
+    terminal.note_what_was_meant(paths)
     raise typer.Exit(2 if unreadable else 0)

@@ -28,7 +28,12 @@ def try_targets(
 
     station = load_station(config)
     if not station.notify:
-        refuse(f"{config} has no [[notify]], so nobody is told of alerts. Add one, with a url.")
+        from eluwatch.config.template import EXAMPLE_URL
+
+        refuse(
+            f"{config} has no [[notify]], so nobody is told of alerts. It needs these two lines, without a # "
+            f'before them, and with your own mail server and addresses:\n[[notify]]\nurl = "{EXAMPLE_URL}"'
+        )
     findings, gaps = trial.try_targets(station.notify, send=not no_send), list(coverage.gaps(station))
     if as_json:
         print(json.dumps({"targets": [each.as_json() for each in findings], "gaps": gaps}))

@@ -1,6 +1,7 @@
 """`eluwatch run`: the service, until it is told to stop."""
 
 import gc
+import sys
 import time
 from pathlib import Path
 
@@ -13,8 +14,13 @@ def run(config: ConfigOption = Path("station.toml")) -> None:
     asked_to_stop, asked_to_reload = listen_for_stop(), listen_for_reload()
 
     from eluwatch.config import load_station
+    from eluwatch.config.template import slips_in
 
     station = load_station(config)
+    for slip in slips_in(target.url for target in station.notify):
+        print(f"Warning: {slip}", file=sys.stderr)
+    if sys.stdout.isatty():
+        print("Starting. Injections are checked only while this window is open. Ctrl-C stops it.", flush=True)
 
     from eluwatch.daemon.logs.concealment import conceal
     from eluwatch.daemon.logs.lines import logging_to

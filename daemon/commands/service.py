@@ -54,6 +54,7 @@ def install(
 ) -> None:
     """Check the settings, install the service and start it. Run it again after moving a folder."""
     from eluwatch.config import SettingsError, load_station
+    from eluwatch.config.template import slips_in
     from eluwatch.daemon.install import plan as plans
     from eluwatch.daemon.notify.sender import check_targets
 
@@ -61,6 +62,7 @@ def install(
     if not only_writes and (system not in (None, plans.this_system()) or python or config_there):
         refuse("--system, --python and --config-there are for another computer. Add --print or --output.")
     station = load_station(config)
+    _warn(slips_in(target.url for target in station.notify))
     if problems := check_targets(station.notify):
         raise SettingsError(*problems)
     wanted: System = "windows" if (system or plans.this_system()) == "windows" else "systemd"

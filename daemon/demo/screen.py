@@ -76,8 +76,9 @@ class Screen:
 
     def _print_alerts(self) -> None:
         for alert in reversed(self._alerts()):
-            if self._states.get(alert["id"]) != alert["state"]:
-                self._states[alert["id"]] = alert["state"]
+            before, self._states[alert["id"]] = self._states.get(alert["id"]), alert["state"]
+            # One that came and went before its instrument's turn is no part of the story.
+            if before != alert["state"] and "open" in (before, alert["state"]):
                 self._print_alert(alert)
 
     def _print_injection(self, row: dict[str, Any]) -> None:

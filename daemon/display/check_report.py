@@ -27,6 +27,7 @@ _SMALL = (
     0.001  # Unnamed peaks below this share of the tallest are only counted, unless details are asked for.
 )
 _MOST_PEAKS = 25
+_MOST_REASONS = 5
 
 
 def print_report(checked: Checked, batch: Batch, method: Method, *, details: bool) -> None:
@@ -49,6 +50,8 @@ def print_report(checked: Checked, batch: Batch, method: Method, *, details: boo
     ):
         purity_report.print_study(console, results, method)
     rows = [(Text(f"ALERT {a.kind}", "bold red"), plain(a.message)) for _, alerts in checked for a in alerts]
+    if len(results) > _DETAILED_UP_TO and not details:
+        rows += _reasons(results)
     rows += [(Text("UNREADABLE", "bold red"), plain(str(error))) for error in batch.unreadable]
     rows += [(Text("note"), plain(note)) for note in _notes(results, method)]
     if rows:
@@ -57,6 +60,20 @@ def print_report(checked: Checked, batch: Batch, method: Method, *, details: boo
     console.print(plain(summary(results, batch, method)))
     if len(results) > _DETAILED_UP_TO and not details:
         console.print("Add --details for every peak and check.")
+
+
+def _reasons(results: Sequence[Result]) -> list[tuple[Text, Text]]:
+    """In words, what the overview's last column only names. A failure has its alert for that."""
+    found: dict[tuple[str, str], list[tuple[Result, Check]]] = {}
+    for result in results:
+        for check in result.deciding if result.verdict in ("warn", "inconclusive") else ():
+            found.setdefault((check.verdict, check.id), []).append((result, check))
+    rows = []
+    for (result, check), *others in sorted(found.values(), key=len, reverse=True)[:_MOST_REASONS]:
+        more = f", the first of {len(others) + 1}" * bool(others)
+        words = f"{check.id} ({result.sample}{more}): {check.message} {check.advice}"
+        rows.append((state(check.verdict), plain(words.strip())))
+    return rows
 
 
 def summary(results: Sequence[Result], batch: Batch, method: Method) -> str:
@@ -93,10 +110,10 @@ def _notes(results: Sequence[Result], method: Method) -> list[str]:
                 f"the current monograph or certificate. Then write them under [sec.{table}] in your method."
             )
     if results and not method.peaks and not method.sec:
-        notes.append(
-            "This method names no peaks and sets no suitability limits. "
-            "`eluwatch init --from FILE` drafts one from a good standard."
-        )
+        mend = "`eluwatch init --from FILE` drafts one from a good standard."
+        if method.name == "general" and Path("method.toml").is_file():
+            mend = "To use the one in this folder, add --method method.toml."
+        notes.append(f"This method names no peaks and sets no suitability limits. {mend}")
     elif results and has_limits(method) and all(result.role != "standard" for result in results):
         notes.append(
             "No injection is a standard, so the method's limits were not judged. "
@@ -150,9 +167,11 @@ def print_injection(console: Console, result: Result, *, every_peak: bool) -> No
     if result.pressure_bar is not None:
         facts.append(f"{result.pressure_bar:.1f} bar")
     console.print(plain(", ".join(facts)), soft_wrap=True)
+    named_on_several = sum(any(peak.name for peak in each.peaks) for each in result.channels) > 1
     for channel in result.channels:
         console.print()
-        _print_channel(console, channel, every_peak=every_peak)
+        judged = named_on_several and channel.name == result.judged_channel
+        _print_channel(console, channel, every_peak=every_peak, judged=judged)
     if result.polymer and result.polymer.mass:
         console.print()
         mass_report.print_mass(console, result.polymer.mass)
@@ -206,13 +225,14 @@ def _columns(unit: str) -> list[tuple[str, Callable[[Peak], str]]]:
     ]
 
 
-def _print_channel(console: Console, channel: Channel, *, every_peak: bool) -> None:
+def _print_channel(console: Console, channel: Channel, *, every_peak: bool, judged: bool) -> None:
     facts = [count(len(channel.peaks), "peak") + " from the data system's table" * channel.from_vendor]
     if channel.noise is not None:
         facts.append(f"noise {digits(channel.noise, 2)} {channel.unit}")
     if channel.drift_per_h is not None:
         facts.append(f"drift {digits(channel.drift_per_h, 2)} {channel.unit}/h")
     kind = f" ({channel.detector.upper()})" if channel.detector != "unknown" else ""
+    kind += ", the method's channel" * judged
     console.print(Text.assemble(plain(channel.name + kind, "bold"), plain(f": {', '.join(facts)}")))
     heights = sorted((abs(peak.size) for peak in channel.peaks), reverse=True)[:_MOST_PEAKS]
     if not heights:

@@ -18,7 +18,7 @@ from eluwatch.processing import Channel, Injection, Result, Trace
 from eluwatch.processing.evaluate import signals
 from eluwatch.processing.sec.records import Mass
 
-FORMATS = (".png", ".svg", ".pdf")
+FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".tif", ".tiff")
 _MOST_LABELS = 15
 _INK, _NAMED, _OTHER, _BASELINE = "#1f2933", "#2b7bba", "#9aa5b1", "#d1495b"
 
@@ -203,4 +203,4 @@ class Pictures:
         first = next(iter(self._saved.values()))
         if len(self._saved) == 1:
             return f"Saved {first}."
-        return f"Saved {count(len(self._saved), 'picture')} in {first.parent}."
+        return f'Saved {count(len(self._saved), "picture")} in "{first.parent.absolute()}".'

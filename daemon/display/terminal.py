@@ -4,6 +4,7 @@ import shutil
 import sys
 from collections.abc import Iterable, Iterator, Sized
 from datetime import datetime
+from pathlib import Path
 from typing import TypeVar
 
 from rich import box
@@ -11,6 +12,8 @@ from rich.console import Console, RenderableType
 from rich.progress import track
 from rich.table import Table
 from rich.text import Text
+
+from eluwatch.config.typed_paths import hint_for
 
 T = TypeVar("T")
 
@@ -85,6 +88,11 @@ def hanging(rows: Iterable[tuple[RenderableType, RenderableType]]) -> Table:
 def note(message: str) -> None:
     """On standard error, so that it never mixes with JSON."""
     print(printable(message), file=sys.stderr)
+
+
+def note_what_was_meant(paths: Iterable[Path]) -> None:
+    for hint in dict.fromkeys(filter(None, map(hint_for, paths))):
+        note(hint)
 
 
 def progress(items: Iterable[T], doing: str) -> Iterator[T]:

@@ -4,6 +4,7 @@ import platform
 from collections.abc import Callable
 
 from eluwatch.config import Target
+from eluwatch.config.template import slip_in
 from eluwatch.daemon.doctor.findings import Attempt, Finding
 from eluwatch.daemon.notify import coverage
 from eluwatch.daemon.notify.sender import Outcome, Sender
@@ -19,6 +20,10 @@ def begin_target(
     """Starts the trial. What it returns waits for the finding."""
     finding, sender = Finding("notify", label(target.url)), Sender(target.url)
     where = f"[[notify]] number {number}"
+    if slip := slip_in(target.url):
+        finding.in_settings = True
+        finding.problems.append(f"The url of {where} {slip}")
+        return lambda: finding
     if sender.problem:
         finding.in_settings = True
         finding.problems.append(

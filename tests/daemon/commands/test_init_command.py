@@ -3,6 +3,7 @@ import pytest
 from eluwatch.config import load_method, load_station
 from eluwatch.simulators import Chromatograph, write_shimadzu
 from support.command import eluwatch
+from support.servers import MailServer
 
 
 @pytest.fixture(autouse=True)
@@ -74,3 +75,78 @@ def test_a_real_injection_meets_the_method_drafted_from_it(corpus, pattern):
     ]
     assert len(judged) >= 3
     assert {check["verdict"] for check in judged} == {"pass"}
+
+
+def test_drafted_peaks_can_be_renamed_in_one_place(tmp_path):
+    write_shimadzu(Chromatograph().inject("STD 1").injection, "1.txt")
+    eluwatch("init", "--from", "1.txt")
+    method = tmp_path / "method.toml"
+    method.write_text(method.read_text().replace('name = "peak 1"', 'name = "glucose"'))
+    assert [peak.resolution_from for peak in load_method(method).peaks[:3]] == [None, "glucose", "peak 2"]
+
+
+def test_a_mistyped_folder_is_pointed_out(tmp_path):
+    (tmp_path / "Exporte").mkdir()
+    done = eluwatch("init", "--folder", "Exprote")
+    assert done.status == 0
+    assert f'is not there, so nothing would be checked. Did you mean "{tmp_path / "Exporte"}"?' in done.out
+    assert "Mind this" not in eluwatch("init", "--folder", "Exporte", "--force").out
+
+
+def test_a_station_among_the_exports_is_told_to_move():
+    assert "to a folder of their own" in eluwatch("init", "--folder", ".").out
+
+
+def test_a_file_for_a_folder_and_a_folder_for_a_file_lead_to_the_right_command(tmp_path):
+    write_shimadzu(Chromatograph().inject("STD 1").injection, "1.txt")
+    assert f'eluwatch init --folder "{tmp_path}"' in eluwatch("init", "--folder", "1.txt").err
+    assert "Name one good injection" in eluwatch("init", "--from", tmp_path).err
+    assert 'eluwatch init --from "1.txt"' in eluwatch("init", "1.txt").err
+    assert 'Did you mean "1.txt"?' in eluwatch("init", "--from", "1").err
+    assert not list(tmp_path.glob("*.toml"))
+
+
+@pytest.mark.parametrize("typed", [("Exporte", "Prüflabor"), ('Exporte Prüflabor"',)])
+def test_a_folder_without_quotes_or_with_a_last_backslash_is_understood(tmp_path, typed):
+    (tmp_path / "Exporte Prüflabor").mkdir()
+    assert eluwatch("init", "--folder", *typed).status == 0
+    assert list(load_station("station.toml").instruments[0].folders) == [tmp_path / "Exporte Prüflabor"]
+
+
+def test_words_left_over_are_refused():
+    done = eluwatch("init", "--folder", "no", "such")
+    assert (done.status, '--folder "no such"' in done.err) == (2, True)
+
+
+def test_it_says_which_method_judges_and_what_force_would_lose(tmp_path):
+    assert '"general", sets no limits' in eluwatch("init").out
+    assert "loses what you have written" in eluwatch("init").err
+    (tmp_path / "method.toml").touch()
+    assert "judged by method.toml" in eluwatch("init", "--force").out
+
+
+def test_a_folder_given_with_a_standard_is_not_dropped_in_silence():
+    write_shimadzu(Chromatograph().inject("STD 1").injection, "1.txt")
+    assert "--folder was not used" in eluwatch("init", "--from", "1.txt", "--folder", "D").out
+
+
+def test_the_first_mail_needs_no_editor():
+    with MailServer() as inbox:
+        to = "a+qc@example.org; b@example.org"
+        assert eluwatch("init", "--mail-to", to, "--mail-server", f"127.0.0.1:{inbox.port}").status == 0
+        assert eluwatch("notify", "test").status == 0
+        inbox.wait_for(2)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "--mail-to a@example.org",
+        "--mail-server 127.0.0.1",
+        "--mail-to nobody --mail-server 127.0.0.1",
+        "--mail-to a@example.org --mail-server smtp://127.0.0.1",
+    ],
+)
+def test_half_a_mail_address_writes_nothing(tmp_path, options):
+    done = eluwatch("init", *options.split())
+    assert (done.status, "--mail-" in done.err, list(tmp_path.iterdir())) == (2, True, [])
