@@ -109,12 +109,19 @@ def _log(injection: Injection, start: datetime) -> bytes:
     return "".join(lines).encode("cp1252", errors="replace")
 
 
+def channels(injection: Injection) -> Iterator[tuple[Trace, str, str]]:
+    """Each trace with the module and the letter that Agilent's data systems give it."""
+    modules: list[str] = []
+    for trace in injection.traces:
+        module = "RID1" if trace.detector == "ri" else "DAD1" if trace.wavelength_nm else "ADC1"
+        yield trace, module, chr(ord("A") + modules.count(module))
+        modules.append(module)
+
+
 def write_agilent(injection: Injection, path: str | Path) -> Path:
     """`path` is the folder, such as `STD 1.D`. Channels get ChemStation's names: RID1A, DAD1A, ADC1A."""
     files: dict[str, bytes] = {}
-    for trace in injection.traces:
-        module = "RID1" if trace.detector == "ri" else "DAD1" if trace.wavelength_nm else "ADC1"
-        letter = chr(ord("A") + sum(name.startswith(module) for name in files))
+    for trace, module, letter in channels(injection):
         described = {"RID1": "Refractive Index Signal", "ADC1": trace.name}.get(module)
         signal = f"{module} {letter}, {described or f'Sig={trace.wavelength_nm:g},4 Ref=off'}"
         files[f"{module}{letter}.ch"] = _channel(injection, trace, signal)

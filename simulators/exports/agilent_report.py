@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from eluwatch.processing.injection import Injection, VendorPeak
+from eluwatch.simulators.exports.agilent import channels
 
 _RULE = "=" * 69
 _COLUMNS = (
@@ -19,11 +20,7 @@ _Table = tuple[str, str, Sequence[VendorPeak]]
 
 def _tables(injection: Injection) -> Iterator[_Table]:
     """Signal, unit and peaks, under the names that `write_agilent` gives the channels."""
-    modules: list[str] = []
-    for trace in injection.traces:
-        module = "RID1" if trace.detector == "ri" else "DAD1" if trace.wavelength_nm else "ADC1"
-        letter = chr(ord("A") + modules.count(module))
-        modules.append(module)
+    for trace, module, letter in channels(injection):
         if peaks := injection.vendor_peaks.get(trace.name):
             yield f"{module} {letter}, {trace.name}", trace.unit, peaks
 

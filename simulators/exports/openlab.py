@@ -11,7 +11,7 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 import numpy as np
 
 from eluwatch.processing.injection import Injection, Spectra, Trace, VendorPeak
-from eluwatch.simulators.exports.agilent import header_of, put_text
+from eluwatch.simulators.exports.agilent import channels, header_of, put_text
 from eluwatch.simulators.exports.sampling import even_step_s
 
 _STEP = 1000 / 2**27  # One count of a detector.
@@ -94,11 +94,7 @@ def _spectra(injection: Injection, spectra: Spectra) -> _Signal:
 
 
 def _signals(injection: Injection) -> Iterator[_Signal]:
-    modules: list[str] = []
-    for trace in injection.traces:
-        module = "RID1" if trace.detector == "ri" else "DAD1" if trace.wavelength_nm else "ADC1"
-        letter = chr(ord("A") + modules.count(module))
-        modules.append(module)
+    for trace, module, letter in channels(injection):
         described = {"RID1": "Refractive Index Signal", "ADC1": trace.name}.get(module)
         description = f"{module}{letter},{described or f'Sig={trace.wavelength_nm:g},4  Ref=off'}"
         yield _doubles(injection, trace, description, timed=False)
