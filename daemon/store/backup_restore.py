@@ -21,7 +21,7 @@ from eluwatch.daemon.store.audit import Audit
 from eluwatch.daemon.store.audit_chain import append
 from eluwatch.daemon.store.backup import head_of, sync_folder
 from eluwatch.daemon.store.backup_file import BackupError, BackupFile
-from eluwatch.daemon.store.database import MIGRATIONS, Database
+from eluwatch.daemon.store.database import Database, migrations
 from eluwatch.daemon.store.errors import StoreError
 from eluwatch.daemon.store.schema import outbox, results
 
@@ -51,12 +51,9 @@ class _Present:
 
 def _make_tables(connection: Connection, backup: BackupFile) -> None:
     from alembic import command
-    from alembic.config import Config
-    from alembic.script import ScriptDirectory
 
-    config, layout = Config(), backup.manifest.layout
-    config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
-    if layout not in {each.revision for each in ScriptDirectory.from_config(config).walk_revisions()}:
+    config, known = migrations()
+    if (layout := backup.manifest.layout) not in known:
         raise BackupError(f"The backup {backup.path} has a layout that no release has had ({layout}).")
     config.attributes["connection"] = connection
     command.upgrade(config, layout)

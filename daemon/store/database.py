@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Self, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeVar
 
 from sqlalchemy import ColumnElement, Connection, Row, Select, Table, func, inspect, select, text
 from sqlalchemy.exc import DBAPIError, SQLAlchemyError
@@ -15,6 +15,9 @@ from eluwatch.daemon.store import permit, schema
 from eluwatch.daemon.store.database_backend import Backend
 from eluwatch.daemon.store.database_sqlite import Sqlite
 from eluwatch.daemon.store.errors import NothingRecordedError, StoreAwayError, StoreError
+
+if TYPE_CHECKING:
+    from alembic.config import Config
 
 FILE_NAME = "eluwatch.db"
 MIGRATIONS = Path(__file__).parent / "migrations"
@@ -56,6 +59,16 @@ def _named(url: str, folder: Path) -> Backend:
             f'Write it like "sqlite:///path/to/eluwatch.db" or {EXAMPLE}.'
         )
     return Sqlite((folder / path).absolute(), BUSY_S)
+
+
+def migrations() -> "tuple[Config, set[str]]":
+    """Alembic's settings, and every layout that this release knows."""
+    from alembic.config import Config
+    from alembic.script import ScriptDirectory
+
+    config = Config()
+    config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
+    return config, {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
 
 
 class Database:
@@ -209,13 +222,9 @@ class Database:
 
     def _upgrade(self, revision: str | None, *, create: bool) -> None:
         from alembic import command
-        from alembic.config import Config
-        from alembic.script import ScriptDirectory
 
-        config = Config()
-        config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
         with _ALEMBIC:
-            known = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
+            config, known = migrations()
             if revision is not None and revision not in known:
                 raise self._newer(revision)
             if self.path is None and not create:

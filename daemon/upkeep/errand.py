@@ -1,9 +1,10 @@
 """A call that may hang for ever, on a disk, a database or a server, made so that nothing waits for it."""
 
-import threading
 from collections.abc import Callable
 
 import structlog
+
+from eluwatch.daemon.upkeep.pulse import Pulse
 
 log = structlog.get_logger("eluwatch")
 
@@ -13,22 +14,19 @@ class Errand:
 
     def __init__(self, name: str) -> None:
         self._name = name
-        self._thread: threading.Thread | None = None
+        self._pulse = Pulse()
         self._fault: type[Exception] | None = None
         self.began = float("-inf")
 
     @property
     def busy(self) -> bool:
-        return self._thread is not None and self._thread.is_alive()
+        return self._pulse.alive
 
     def start(self, now: float, job: Callable[[], None]) -> None:
         """Does nothing while the last one is still out."""
         if not self.busy:
             self.began = now
-            self._thread = threading.Thread(
-                target=self.run, args=(job,), name=f"vitals {self._name}", daemon=True
-            )
-            self._thread.start()
+            self._pulse.start(f"vitals {self._name}", lambda: self.run(job))
 
     def run(self, job: Callable[[], None]) -> None:
         """On the caller's thread. A mistake of ours is logged once, and not every five seconds."""
@@ -40,5 +38,4 @@ class Errand:
             self._fault = type(error)
 
     def wait(self, timeout_s: float) -> None:
-        if self._thread is not None and self._thread.is_alive():
-            self._thread.join(timeout_s)
+        self._pulse.join(timeout_s)

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from eluwatch.daemon.upkeep.notices import Notices
+from eluwatch.daemon.upkeep.notices import Notice, Notices
 
 PREFIX = "supervision/"
 _RELAPSE_S = 3600.0
@@ -14,10 +14,7 @@ _PROOFS_S = (0.0, 600.0, 3600.0)
 
 
 @dataclass(frozen=True)
-class Trouble:
-    title: str
-    message: str
-    critical: bool = True
+class Trouble(Notice):
     by_hand: bool = False
     """A person causes it and mends it, and expects its alert to clear at once."""
 
