@@ -9,7 +9,6 @@ from eluwatch.daemon import roster
 from eluwatch.daemon.commands import refuse
 from eluwatch.daemon.display import terminal
 from eluwatch.daemon.store import NothingRecordedError, Store
-from eluwatch.daemon.store.services import owner_of
 
 
 @contextmanager
@@ -26,15 +25,11 @@ def open_records(config: Path, instrument: str | None, *, warn: bool = True) -> 
         yield None
         return
     with store:
-        names, peers = roster.names_of(station, store), store.services.all()
-        is_known = instrument is None or instrument in (*names, *map(owner_of, peers))
-        # An instrument that has left the station file still has its records.
-        if not (is_known or store.count_injections(instrument) or store.count_alerts(instrument)):
-            refuse(
-                terminal.printable(f"No instrument is called {instrument}. {config} has {', '.join(names)}.")
-            )
+        if instrument is not None and not roster.is_known(station, store, instrument):
+            names = ", ".join(roster.names_of(station, store))
+            refuse(terminal.printable(f"No instrument is called {instrument}. {config} has {names}."))
         own = {each.name for each in station.instruments}
-        for peer in peers.values() if warn else ():
+        for peer in store.services.all().values() if warn else ():
             asked = [name for name in peer.instruments if instrument in (None, name) and name not in own]
             if asked and peer.name != store.services.name and (absence := roster.absence_of(peer)):
                 terminal.note(

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 from eluwatch.config import Instrument, Method, Station
 from eluwatch.daemon.display.times import local_time
 from eluwatch.daemon.store import Store
-from eluwatch.daemon.store.services import Peer
+from eluwatch.daemon.store.services import Peer, owner_of
 
 
 def describe(instrument: Instrument) -> str:
@@ -50,6 +50,13 @@ def instrument_of(station: Station, store: Store, name: str) -> Instrument | Non
             return each
     text = store.services.settings(name).get(name)
     return _described(name, text) if text else None
+
+
+def is_known(station: Station, store: Store, name: str) -> bool:
+    """Whether records can bear that name. An instrument that has left the station file keeps its own."""
+    if name in names_of(station, store) or name in map(owner_of, store.services.all()):
+        return True
+    return bool(store.count_injections(name) or store.count_alerts(name))
 
 
 def absence_of(peer: Peer) -> str | None:

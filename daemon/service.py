@@ -224,9 +224,7 @@ class Service:
     def _site(self, store: Store) -> Site:
         posts = self._crew.posts
         live = {name: post.acquisition for name, post in posts.items() if post.acquisition}
-        return Site(
-            self._station, store, self.url, posts, live, self._readers, self._wake_courier, self._problems
-        )
+        return Site(self._station, store, posts, live, self._readers, self._wake_courier, self._problems)
 
     def _show(self) -> None:
         """The app stays over a reload, and with it who may come in, and the count of wrong passwords."""

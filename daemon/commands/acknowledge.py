@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from eluwatch.daemon.commands import ConfigOption, JsonOption, refuse
+from eluwatch.daemon.commands import STATION_FILE, ConfigOption, JsonOption, refuse
 
 if TYPE_CHECKING:
     from eluwatch.daemon.store import Store
@@ -26,7 +26,7 @@ def acknowledge(
     alert: AlertArgument,
     name: NameOption = None,
     comment: CommentOption = "",
-    config: ConfigOption = Path("station.toml"),
+    config: ConfigOption = STATION_FILE,
     as_json: JsonOption = False,
 ) -> None:
     """Say that you are dealing with an alert, which stops its escalation."""

@@ -1,16 +1,22 @@
 """`eluwatch alerts`: what the service has raised, and whether anyone was told."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from eluwatch.daemon.commands import TABLE_ROWS, ConfigOption, InstrumentOption, JsonOption, LimitOption
+from eluwatch.daemon.commands import (
+    STATION_FILE,
+    TABLE_ROWS,
+    ConfigOption,
+    InstrumentOption,
+    JsonOption,
+    LimitOption,
+)
 from eluwatch.daemon.display.times import local_time
 
 
 def alerts(
-    config: ConfigOption = Path("station.toml"),
+    config: ConfigOption = STATION_FILE,
     as_json: JsonOption = False,
     instrument: InstrumentOption = None,
     open_only: Annotated[bool, typer.Option("--open", help="Only those that have not cleared.")] = False,

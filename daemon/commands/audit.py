@@ -7,7 +7,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from eluwatch.daemon.commands import TABLE_ROWS, ConfigOption, InstrumentOption, JsonOption, refuse
+from eluwatch.daemon.commands import (
+    STATION_FILE,
+    TABLE_ROWS,
+    ConfigOption,
+    InstrumentOption,
+    JsonOption,
+    refuse,
+)
 
 if TYPE_CHECKING:
     from eluwatch.daemon.store.audit import Audit
@@ -15,7 +22,6 @@ if TYPE_CHECKING:
     from eluwatch.daemon.store.audit_verify import Verification
 
 app = typer.Typer(help="The audit trail: who did what, when and why.", no_args_is_help=True)
-_STATION = Path("station.toml")
 _MOST_PROBLEMS = 200
 _MOST_CHANGES = 8
 
@@ -36,7 +42,7 @@ def verify(
         list[str] | None,
         typer.Option("--head", metavar="HEAD", help="A head that was noted earlier. May be repeated."),
     ] = None,
-    config: ConfigOption = _STATION,
+    config: ConfigOption = STATION_FILE,
     as_json: JsonOption = False,
 ) -> None:
     """Check that no entry or record has been altered, removed or inserted.
@@ -93,7 +99,7 @@ def _all_is_well(found: "Verification", heads: int) -> Iterator[str]:
 
 
 @app.command()
-def head(config: ConfigOption = _STATION, as_json: JsonOption = False) -> None:
+def head(config: ConfigOption = STATION_FILE, as_json: JsonOption = False) -> None:
     """Print the latest entry's number and hash, to be noted where the store's keepers cannot change it."""
     import json
 
@@ -119,7 +125,7 @@ def list_(
     ] = None,
     csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Save them as a .csv file.")] = None,
     semicolons: Annotated[bool, typer.Option("--semicolons", help="For CSV: not commas.")] = False,
-    config: ConfigOption = _STATION,
+    config: ConfigOption = STATION_FILE,
     as_json: JsonOption = False,
 ) -> None:
     """List entries, newest first."""

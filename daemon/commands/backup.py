@@ -10,23 +10,20 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from eluwatch.daemon.commands import ConfigOption, refuse
+from eluwatch.daemon.commands import STATION_FILE, ConfigOption, ReasonOption, refuse
 
 if TYPE_CHECKING:
     from eluwatch.daemon.store.backup_file import Manifest
     from eluwatch.daemon.store.backup_restore import Restored
 
-_Reason = Annotated[str, typer.Option("--reason", metavar="TEXT", help="Why, for the audit trail.")]
 _PROBLEMS_SHOWN = 10
 _MISTYPED_ADDRESS = re.compile(r"^\w{2,}:|:[^/\\]*@")
 
 
-def _counted(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"
-
-
 def _describe(manifest: "Manifest") -> None:
-    counts = (_counted(manifest.count(f"{noun}s"), noun) for noun in ("result", "signal", "alert"))
+    from eluwatch.daemon.display.terminal import count
+
+    counts = (count(manifest.count(f"{noun}s"), noun) for noun in ("result", "signal", "alert"))
     print(f"  Made:       {manifest.made:%Y-%m-%d %H:%M} by {manifest.service}, eluwatch {manifest.release}")
     print(f"  Made from:  {manifest.store}")
     print(f"  Holds:      {', '.join(counts)}")
@@ -48,7 +45,7 @@ def backup(
             metavar="[FOLDER|FILE.zip]", help="Where to write it. The folder of [backup] when absent."
         ),
     ] = None,
-    config: ConfigOption = Path("station.toml"),
+    config: ConfigOption = STATION_FILE,
 ) -> None:
     """Write the store and the settings to one file, and check it. The service can go on running."""
     from eluwatch.config import load_station
@@ -91,8 +88,8 @@ def restore(
     no_resend: Annotated[
         bool, typer.Option("--no-resend", help="Withdraw the messages that were waiting at the backup.")
     ] = False,
-    reason: _Reason = "",
-    config: ConfigOption = Path("station.toml"),
+    reason: ReasonOption = "",
+    config: ConfigOption = STATION_FILE,
 ) -> None:
     """Bring back the store from a backup. The present one is kept aside."""
     from eluwatch.config import load_station
@@ -146,17 +143,19 @@ def restore(
 
 
 def _advise(restored: "Restored", manifest: "Manifest", *, no_resend: bool) -> None:
+    from eluwatch.daemon.display.terminal import count
+
     if not restored.audit_problems:
         print("The audit trail verifies, and has a new entry for this restore.")
     if restored.kept_aside:
         print(f"The store that was there is kept in {restored.kept_aside}.")
     if (more := restored.results_replaced - manifest.count("results")) > 0:
-        print(f"It has {_counted(more, 'result')} more than the backup. Is this the backup you meant?")
+        print(f"It has {count(more, 'result')} more than the backup. Is this the backup you meant?")
     if restored.left_out:
         print(f"Not eluwatch's, and so not restored: {', '.join(restored.left_out)}.")
     if restored.waiting:
         fate = "Withdrawn" if no_resend else "To be sent, perhaps for the second time"
-        print(f"{fate}: {_counted(restored.waiting, 'message')} that had not gone out at the backup.")
+        print(f"{fate}: {count(restored.waiting, 'message')} that had not gone out at the backup.")
     print("Users, passwords and tokens are as they were then. Repeat any later change to them.")
 
 
@@ -168,13 +167,14 @@ def move(
             help="Like postgresql://user@server/eluwatch. The station file's database when absent.",
         ),
     ] = None,
-    reason: _Reason = "",
-    config: ConfigOption = Path("station.toml"),
+    reason: ReasonOption = "",
+    config: ConfigOption = STATION_FILE,
 ) -> None:
     """Move the SQLite store into PostgreSQL: an empty database, or one that other services use."""
     from eluwatch.config import load_station
     from eluwatch.config.database_url import names_postgresql
     from eluwatch.config.template import toml_string
+    from eluwatch.daemon.display.terminal import count
     from eluwatch.daemon.store import copying_move
     from eluwatch.daemon.store.audit import os_user
     from eluwatch.daemon.store.database import FILE_NAME, Database
@@ -188,7 +188,7 @@ def move(
     with closing(Database.at(address)) as target:
         moved = copying_move.move(station, path, target, who=os_user(), why=reason)
     merged = moved.merged
-    counts = " and ".join(_counted(merged.rows[f"{noun}s"], noun) for noun in ("result", "alert"))
+    counts = " and ".join(count(merged.rows[f"{noun}s"], noun) for noun in ("result", "alert"))
     print(f"Moved {counts} to {target.label}. Every row was read back and compared.")
     if offset := merged.offsets.get("results"):
         print(

@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from eluwatch.daemon.commands import ConfigOption, refuse
+from eluwatch.daemon.commands import STATION_FILE, ConfigOption, ReasonOption, refuse
 
 if TYPE_CHECKING:
     from eluwatch.config import Instrument, Station
     from eluwatch.daemon.bulk.tally import Tally
 
-_STATION = Path("station.toml")
 _Whose = Annotated[str | None, typer.Option(metavar="NAME", help="Needed if the station has several.")]
 _Jobs = Annotated[
     int | None, typer.Option(min=1, metavar="N", help="Processes. One for each core if absent.")
@@ -70,9 +69,9 @@ def _carry_out(work: Callable[["Tally"], None], said: Callable[["Tally"], Iterab
 
 def import_(
     paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Exports, or folders of them.")],
-    config: ConfigOption = _STATION,
+    config: ConfigOption = STATION_FILE,
     instrument: _Whose = None,
-    reason: Annotated[str, typer.Option(metavar="TEXT", help="Why, for the audit trail.")] = "",
+    reason: ReasonOption = "",
     jobs: _Jobs = None,
 ) -> None:
     """Record old exports, on all cores and without notifications.
@@ -96,11 +95,11 @@ def import_(
 
 
 def reprocess(
-    config: ConfigOption = _STATION,
+    config: ConfigOption = STATION_FILE,
     instrument: _Whose = None,
     since: Annotated[str | None, typer.Option(metavar="DATE", help="The first day, as 2026-03-01.")] = None,
     until: Annotated[str | None, typer.Option(metavar="DATE", help="The last day.")] = None,
-    reason: Annotated[str, typer.Option(metavar="TEXT", help="Why, for the audit trail.")] = "",
+    reason: ReasonOption = "",
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what would change.")] = False,
     jobs: _Jobs = None,
 ) -> None:

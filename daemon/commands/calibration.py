@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from eluwatch.daemon.commands import ConfigOption, JsonOption, refuse
-from eluwatch.daemon.commands.holders import WhyOption
+from eluwatch.daemon.commands import STATION_FILE, ConfigOption, JsonOption, ReasonOption, refuse
 
 if TYPE_CHECKING:
     from eluwatch.config import Instrument, Station
@@ -15,7 +14,6 @@ if TYPE_CHECKING:
 
 app = typer.Typer(help="Size-exclusion calibrations.", no_args_is_help=True, rich_markup_mode=None)
 
-_STATION = Path("station.toml")
 Which = Annotated[
     str | None,
     typer.Argument(metavar="[NUMBER|FILE]", help="A recorded or a saved one; by default the latest."),
@@ -65,7 +63,7 @@ def _chosen(which: str | None, config: Path, name: str | None) -> "tuple[Calibra
 @app.command()
 def show(
     which: Which = None,
-    config: ConfigOption = _STATION,
+    config: ConfigOption = STATION_FILE,
     instrument: Whose = None,
     as_json: JsonOption = False,
     plot: Annotated[
@@ -107,7 +105,7 @@ def compare(
     earlier: Annotated[
         str | None, typer.Argument(metavar="[EARLIER]", help="By default the accepted one before it.")
     ] = None,
-    config: ConfigOption = _STATION,
+    config: ConfigOption = STATION_FILE,
     instrument: Whose = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -164,7 +162,7 @@ def _rows(differences: dict[float, dict[str, float]]) -> list[dict[str, float]]:
 def export(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="Where to save it.")],
     number: Annotated[int | None, typer.Option(metavar="N", help="By default the one in use.")] = None,
-    config: ConfigOption = _STATION,
+    config: ConfigOption = STATION_FILE,
     instrument: Whose = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
 ) -> None:
@@ -196,8 +194,8 @@ def bring_in(
     fitted_to: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="How many standards the curve was made to match.")
     ] = None,
-    why: WhyOption = "",
-    config: ConfigOption = _STATION,
+    why: ReasonOption = "",
+    config: ConfigOption = STATION_FILE,
     instrument: Whose = None,
 ) -> None:
     """Record a saved calibration or another program's curve as the next version. Exit 1 if it fails."""

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from eluwatch.daemon.commands import ConfigOption, JsonOption, refuse
+from eluwatch.daemon.commands import STATION_FILE, ConfigOption, JsonOption, refuse
 
 if TYPE_CHECKING:
     from eluwatch.processing.drift.state import Event, EventKind
@@ -27,7 +27,7 @@ def event(
     instrument: Annotated[
         str | None, typer.Option(metavar="NAME", help="Which one, if the station has several.")
     ] = None,
-    config: ConfigOption = Path("station.toml"),
+    config: ConfigOption = STATION_FILE,
     as_json: JsonOption = False,
 ) -> None:
     """Log a new column, eluent or lamp, or other work. The figures that it affects start a new baseline."""

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from eluwatch.daemon.commands import (
+    STATION_FILE,
     TABLE_ROWS,
     ConfigOption,
     InstrumentOption,
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 
 def history(
-    config: ConfigOption = Path("station.toml"),
+    config: ConfigOption = STATION_FILE,
     as_json: JsonOption = False,
     instrument: InstrumentOption = None,
     sample: Annotated[

@@ -24,7 +24,6 @@ class Role(StrEnum):
 
 
 NameArgument = Annotated[str, typer.Argument(metavar="NAME")]
-WhyOption = Annotated[str, typer.Option("--reason", metavar="TEXT", help="Why, for the audit trail.")]
 RoleOption = Annotated[
     Role,
     typer.Option(

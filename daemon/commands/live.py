@@ -8,7 +8,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from eluwatch.daemon.commands import ConfigOption, InstrumentOption, JsonOption, refuse
+from eluwatch.daemon.commands import (
+    STATION_FILE,
+    ConfigOption,
+    InstrumentOption,
+    JsonOption,
+    refuse,
+)
 
 if TYPE_CHECKING:
     from eluwatch.config import Instrument, Station
@@ -17,7 +23,6 @@ if TYPE_CHECKING:
 
 app = typer.Typer(help="See the live detectors, name their runs, start and stop one.", no_args_is_help=True)
 
-_STATION = Path("station.toml")
 _PATIENCE_S = 40.0
 _LONGEST_NAME = 200
 
@@ -99,7 +104,7 @@ def _sound(name: str) -> str:
 
 @app.command()
 def status(
-    config: ConfigOption = _STATION, instrument: InstrumentOption = None, as_json: JsonOption = False
+    config: ConfigOption = STATION_FILE, instrument: InstrumentOption = None, as_json: JsonOption = False
 ) -> None:
     """Show each link, the run in progress, and whether the baseline has settled."""
     import json
@@ -134,7 +139,7 @@ def samples(
         bool, typer.Option("--add", help="After the names that wait, not in their place.")
     ] = False,
     clear: Annotated[bool, typer.Option("--clear", help="Empty the list.")] = False,
-    config: ConfigOption = _STATION,
+    config: ConfigOption = STATION_FILE,
     instrument: InstrumentOption = None,
 ) -> None:
     """Give the names of the coming runs, or show those that wait."""
@@ -180,7 +185,7 @@ def name(
         ),
     ] = None,
     current: Annotated[bool, typer.Option("--current", help="The run in progress.")] = False,
-    config: ConfigOption = _STATION,
+    config: ConfigOption = STATION_FILE,
     instrument: InstrumentOption = None,
 ) -> None:
     """Name the next run, the one in progress, or a recorded one, which is then judged in its role."""
@@ -220,24 +225,24 @@ def name(
 
 
 @app.command()
-def start(config: ConfigOption = _STATION, instrument: InstrumentOption = None) -> None:
+def start(config: ConfigOption = STATION_FILE, instrument: InstrumentOption = None) -> None:
     """Start a run now, at the moment of injection. A timer counts on from here."""
     _simply("start", config, instrument)
 
 
 @app.command()
-def stop(config: ConfigOption = _STATION, instrument: InstrumentOption = None) -> None:
+def stop(config: ConfigOption = STATION_FILE, instrument: InstrumentOption = None) -> None:
     """End the run now, and halt the timer."""
     _simply("stop", config, instrument)
 
 
 @app.command()
-def dark(config: ConfigOption = _STATION, instrument: InstrumentOption = None) -> None:
+def dark(config: ConfigOption = STATION_FILE, instrument: InstrumentOption = None) -> None:
     """Take the spectrometer's dark spectrum. Close the shutter or switch off the lamp first."""
     _simply("dark", config, instrument)
 
 
 @app.command()
-def reference(config: ConfigOption = _STATION, instrument: InstrumentOption = None) -> None:
+def reference(config: ConfigOption = STATION_FILE, instrument: InstrumentOption = None) -> None:
     """Take the spectrometer's reference spectrum, with the lamp warm and only eluent in the cell."""
     _simply("reference", config, instrument)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from eluwatch.daemon.commands import ConfigOption, refuse
+from eluwatch.daemon.commands import STATION_FILE, ConfigOption, refuse
 from eluwatch.daemon.commands.reading import (
     DateOrderOption,
     DecimalOption,
@@ -43,7 +43,7 @@ def report(
     format: Annotated[
         str | None, typer.Option(metavar="KIND", help="pdf, csv or xlsx, unless --output says which.")
     ] = None,
-    config: ConfigOption = Path("station.toml"),
+    config: ConfigOption = STATION_FILE,
     instrument: Annotated[
         str | None, typer.Option(metavar="NAME", help="The instrument; with --from, the name to print.")
     ] = None,
@@ -75,8 +75,7 @@ def report(
     """
     from eluwatch.daemon.display import terminal
     from eluwatch.daemon.records import open_records
-    from eluwatch.daemon.reports import spreadsheets
-    from eluwatch.daemon.reports.naming import file_name
+    from eluwatch.daemon.reports.files import as_file
     from eluwatch.daemon.reports.tables import TABLES
 
     into_folder = output is None or output.is_dir() or not output.suffix
@@ -103,16 +102,9 @@ def report(
             raise typer.Exit(2)
         record = _look_up(store, config, what or [], instrument, since, until)
 
-    if kind == "pdf":
-        from eluwatch.daemon.reports.pdf import as_pdf
-
-        content = as_pdf(record)
-    elif kind == "csv":
-        content = spreadsheets.as_csv(record, chosen, semicolons=semicolons)
-    else:
-        content = spreadsheets.as_workbook(record)
+    name, content = as_file(record, kind, chosen, semicolons=semicolons)
     path = output or Path()
-    path = path / file_name(record, kind, chosen if kind == "csv" else "") if into_folder else path
+    path = path / name if into_folder else path
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(content)

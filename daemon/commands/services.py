@@ -1,14 +1,13 @@
 """`eluwatch service list` and `forget`: the services that share the station's database."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from eluwatch.daemon.commands import ConfigOption, JsonOption, refuse
+from eluwatch.daemon.commands import STATION_FILE, ConfigOption, JsonOption, ReasonOption, refuse
 
 
-def list_services(config: ConfigOption = Path("station.toml"), as_json: JsonOption = False) -> None:
+def list_services(config: ConfigOption = STATION_FILE, as_json: JsonOption = False) -> None:
     """List the services on this station's database, and when each was last heard."""
     import json
 
@@ -37,8 +36,8 @@ def list_services(config: ConfigOption = Path("station.toml"), as_json: JsonOpti
 
 def forget(
     name: Annotated[str, typer.Argument(metavar="NAME", help="As `eluwatch service list` gives it.")],
-    config: ConfigOption = Path("station.toml"),
-    reason: Annotated[str, typer.Option(metavar="TEXT", help="Why, for the audit trail.")] = "",
+    config: ConfigOption = STATION_FILE,
+    reason: ReasonOption = "",
 ) -> None:
     """Retire a stopped service for good, so that it is no longer reported. Its records stay."""
     from eluwatch.config import load_station

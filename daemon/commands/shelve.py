@@ -2,12 +2,11 @@
 
 import re
 from datetime import UTC, datetime, timedelta
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from eluwatch.daemon.commands import ConfigOption, JsonOption, refuse
+from eluwatch.daemon.commands import STATION_FILE, ConfigOption, JsonOption, refuse
 from eluwatch.daemon.commands.acknowledge import (
     AlertArgument,
     CommentOption,
@@ -30,7 +29,7 @@ def shelve(
     end: Annotated[bool, typer.Option("--end", help="End the shelving now.")] = False,
     name: NameOption = None,
     comment: CommentOption = "",
-    config: ConfigOption = Path("station.toml"),
+    config: ConfigOption = STATION_FILE,
     as_json: JsonOption = False,
 ) -> None:
     """Silence an alert for a time. If it still stands afterwards, it is announced again."""

@@ -1,12 +1,11 @@
 """`eluwatch token`: what a program shows in place of a password."""
 
 from datetime import UTC, datetime
-from pathlib import Path
 
 import typer
 
-from eluwatch.daemon.commands import ConfigOption, JsonOption
-from eluwatch.daemon.commands.holders import NameArgument, Role, RoleOption, WhyOption, opened, say, show
+from eluwatch.daemon.commands import STATION_FILE, ConfigOption, JsonOption, ReasonOption
+from eluwatch.daemon.commands.holders import NameArgument, Role, RoleOption, opened, say, show
 
 app = typer.Typer(help="API tokens.", no_args_is_help=True)
 
@@ -15,8 +14,8 @@ app = typer.Typer(help="API tokens.", no_args_is_help=True)
 def add(
     name: NameArgument,
     role: RoleOption = Role.viewer,
-    why: WhyOption = "",
-    config: ConfigOption = Path("station.toml"),
+    why: ReasonOption = "",
+    config: ConfigOption = STATION_FILE,
 ) -> None:
     """Make a token for a program. It alone goes to standard output, and only this once."""
     from eluwatch.daemon.display import terminal
@@ -28,14 +27,14 @@ def add(
 
 
 @app.command("list")
-def list_(config: ConfigOption = Path("station.toml"), as_json: JsonOption = False) -> None:
+def list_(config: ConfigOption = STATION_FILE, as_json: JsonOption = False) -> None:
     """List the tokens by name."""
     with opened(config) as (accounts, _):
         show(accounts.tokens(), "token", as_json)
 
 
 @app.command()
-def remove(name: NameArgument, why: WhyOption = "", config: ConfigOption = Path("station.toml")) -> None:
+def remove(name: NameArgument, why: ReasonOption = "", config: ConfigOption = STATION_FILE) -> None:
     """Revoke a token."""
     with opened(config) as (accounts, _):
         accounts.remove_token(name, why)

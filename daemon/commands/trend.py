@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from eluwatch.daemon.commands import InstrumentOption, JsonOption, refuse
+from eluwatch.daemon.commands import STATION_FILE, InstrumentOption, JsonOption, refuse
 from eluwatch.daemon.commands.reading import (
     DateOrderOption,
     DecimalOption,
@@ -84,7 +84,7 @@ def trend(
         reading = reading_from(date_order, time_zone, encoding, decimal, ri_channel)
         found = _from_files([*paths, *map(Path, files)], reading, method or "general", last, problems)
     else:
-        found = _recorded(config or Path("station.toml"), instrument, last or _LAST)
+        found = _recorded(config or STATION_FILE, instrument, last or _LAST)
     found = [whole for whole in found if whole.results and whole.trends]
     chosen = [kept for whole in found if (kept := _narrowed(whole, figures, peak)).trends]
     if found and not chosen:

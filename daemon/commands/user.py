@@ -2,13 +2,12 @@
 
 import sys
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from eluwatch.daemon.commands import ConfigOption, JsonOption
-from eluwatch.daemon.commands.holders import NameArgument, Role, RoleOption, WhyOption, opened, say, show
+from eluwatch.daemon.commands import STATION_FILE, ConfigOption, JsonOption, ReasonOption
+from eluwatch.daemon.commands.holders import NameArgument, Role, RoleOption, opened, say, show
 
 if TYPE_CHECKING:
     from eluwatch.config.web import Web
@@ -43,8 +42,8 @@ def _keep_a_supervisor(accounts: "Accounts", web: "Web", name: str) -> None:
 def add(
     name: NameArgument,
     role: RoleOption = Role.viewer,
-    why: WhyOption = "",
-    config: ConfigOption = Path("station.toml"),
+    why: ReasonOption = "",
+    config: ConfigOption = STATION_FILE,
 ) -> None:
     """Make an account. The password is asked for, or read from standard input."""
     with opened(config) as (accounts, _):
@@ -53,14 +52,14 @@ def add(
 
 
 @app.command("list")
-def list_(config: ConfigOption = Path("station.toml"), as_json: JsonOption = False) -> None:
+def list_(config: ConfigOption = STATION_FILE, as_json: JsonOption = False) -> None:
     """List the accounts."""
     with opened(config) as (accounts, _):
         show(accounts.users(), "user", as_json)
 
 
 @app.command()
-def remove(name: NameArgument, why: WhyOption = "", config: ConfigOption = Path("station.toml")) -> None:
+def remove(name: NameArgument, why: ReasonOption = "", config: ConfigOption = STATION_FILE) -> None:
     """Remove an account, and sign it out everywhere. The records keep its name."""
     with opened(config) as (accounts, web):
         _keep_a_supervisor(accounts, web, name)
@@ -69,7 +68,7 @@ def remove(name: NameArgument, why: WhyOption = "", config: ConfigOption = Path(
 
 
 @app.command()
-def password(name: NameArgument, why: WhyOption = "", config: ConfigOption = Path("station.toml")) -> None:
+def password(name: NameArgument, why: ReasonOption = "", config: ConfigOption = STATION_FILE) -> None:
     """Set a new password, and sign the account out everywhere."""
     with opened(config) as (accounts, _):
         accounts.set_password(name, _new_hash(), why)
@@ -80,8 +79,8 @@ def password(name: NameArgument, why: WhyOption = "", config: ConfigOption = Pat
 def role(
     name: NameArgument,
     role: Annotated[Role, typer.Argument(case_sensitive=False)],
-    why: WhyOption = "",
-    config: ConfigOption = Path("station.toml"),
+    why: ReasonOption = "",
+    config: ConfigOption = STATION_FILE,
 ) -> None:
     """Give an account another role."""
     with opened(config) as (accounts, web):

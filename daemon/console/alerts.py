@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 
 from fastapi import APIRouter, Form, HTTPException, Query, Request, Response
 
+from eluwatch.config.notify import SEVERITIES
 from eluwatch.daemon.console.access import Operator, Viewer
 from eluwatch.daemon.console.rendering import go_to, link, render
 from eluwatch.daemon.console.site import Here, Site
@@ -15,13 +16,12 @@ from eluwatch.daemon.wire import Json
 
 router = APIRouter(include_in_schema=False)
 _PAGE = 50
-_URGENCY = ("critical", "warning", "notice")
 _SHELVES = [("1", "1 hour"), ("4", "4 hours"), ("8", "8 hours"), ("24", "1 day"), ("168", "1 week")]
 _Text = Annotated[str, Form(max_length=2000)]
 
 
 def by_urgency(alerts: list[Json]) -> list[Json]:
-    return sorted(alerts, key=lambda each: (_URGENCY.index(each["severity"]), bool(each["acknowledged"])))
+    return sorted(alerts, key=lambda each: (-SEVERITIES.index(each["severity"]), bool(each["acknowledged"])))
 
 
 def evidence_of(alert: Json) -> str | None:

@@ -1,20 +1,18 @@
 """What the API's routes share: how an answer is written, paged and described."""
 
-from collections.abc import Callable, Coroutine, Sequence
+from collections.abc import Sequence
 from typing import Annotated, Any
 
-from fastapi import APIRouter, HTTPException, Query, Request, Response
-from fastapi.exceptions import RequestValidationError
+from fastapi import APIRouter, HTTPException, Query, Response
 from fastapi.responses import JSONResponse
-from fastapi.routing import APIRoute
 from pydantic_core import to_json
 
+from eluwatch.daemon import roster
 from eluwatch.daemon.console import whole_site
 from eluwatch.daemon.console.api_shapes import Refusal
 from eluwatch.daemon.console.rendering import link
 from eluwatch.daemon.console.site import Site
-from eluwatch.daemon.store.services import owner_of
-from eluwatch.daemon.wire import Json, public
+from eluwatch.daemon.wire import Json
 
 LARGEST = 2**62
 """A database refuses a much larger number outright."""
@@ -29,25 +27,9 @@ class Answer(JSONResponse):
         return to_json(content, inf_nan_mode="null")
 
 
-class _Route(APIRoute):
-    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        handler = super().get_route_handler()
-
-        async def handle(request: Request) -> Response:
-            try:
-                return await handler(request)
-            except RequestValidationError as error:
-                # FastAPI would repeat the input, and fail on one that JSON cannot hold, such as NaN.
-                found = [{key: each[key] for key in ("type", "loc", "msg")} for each in error.errors()]
-                return Answer(public({"detail": found}), 422)
-
-        return handle
-
-
 def api_router(topic: str) -> APIRouter:
     return APIRouter(
         prefix="/api",
-        route_class=_Route,
         tags=[topic],
         responses={
             "4XX": {"model": Refusal, "description": "Refused"},
@@ -68,10 +50,7 @@ def paged(
 
 
 def require_known(site: Site, instrument: str | None) -> None:
-    """A misspelt name must not look like an instrument without alerts. A former one keeps its records."""
-    if instrument is None or instrument in (names := whole_site.names(site)):
-        return
-    store = site.store
-    is_service = instrument in map(owner_of, store.services.all())
-    if not (is_service or store.count_injections(instrument) or store.count_alerts(instrument)):
-        raise HTTPException(404, f"No instrument is called {instrument}. There are: {', '.join(names)}.")
+    """A misspelt name must not look like an instrument without alerts."""
+    if instrument is not None and not roster.is_known(site.station, site.store, instrument):
+        names = ", ".join(whole_site.names(site))
+        raise HTTPException(404, f"No instrument is called {instrument}. There are: {names}.")

@@ -14,7 +14,7 @@ from eluwatch.processing.injection import Floats
 COLOURS = ("#0b5cad", "#c2570c", "#1a7f4b", "#8a3ffc", "#a3195b", "#007d8a", "#6b5b00", "#505a66")
 DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
 """Beside the colour, so that no line is told apart by colour alone."""
-INK, FAINT, FAIL, WARN, PASS = "#1b232c", "#6a7581", "#b3261e", "#8a5a00", "#17693c"
+INK, FAINT, FAIL, PASS = "#1b232c", "#6a7581", "#b3261e", "#17693c"
 
 
 def plain(text: str) -> str:

@@ -14,6 +14,7 @@ from eluwatch.daemon.console import evidence_mass, evidence_purity, evidence_sig
 from eluwatch.daemon.console.evidence_peaks import peak_tables
 from eluwatch.daemon.console.rendering import link
 from eluwatch.daemon.display.mass_report import mass_rows
+from eluwatch.daemon.reports.record import GRAVEST_FIRST
 from eluwatch.processing import Channel, Check, Injection, Peak, Result, Trace
 from eluwatch.processing.checks.purity import judged_peaks
 from eluwatch.processing.edits import standing
@@ -23,7 +24,6 @@ from eluwatch.processing.naming import MAX_PLOT
 from eluwatch.processing.purity.hidden import LIMIT_ANGLE_DEGREES, LIMIT_RESOLUTION
 from eluwatch.processing.purity.records import Purity
 
-_GRAVEST_FIRST = ("fail", "inconclusive", "warn", "pass")
 _IMPURE_FIRST = ("impure", "inconclusive", "pure")
 _ALL_OPEN_UP_TO = 2
 
@@ -61,7 +61,7 @@ class Evidence:
 
 
 def _gravity(check: Check) -> tuple[bool, int]:
-    return check.pending, _GRAVEST_FIRST.index(check.verdict)
+    return check.pending, GRAVEST_FIRST.index(check.verdict)
 
 
 def _channels(evidence: Evidence, base: str) -> list[dict[str, Any]]:

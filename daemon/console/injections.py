@@ -15,6 +15,7 @@ from eluwatch.daemon.console.evidence import chart_routes, evidence_context
 from eluwatch.daemon.console.injection_stored import entry_of, stored, stored_evidence
 from eluwatch.daemon.console.rendering import link, render
 from eluwatch.daemon.console.site import Here
+from eluwatch.daemon.reports.record import GRAVEST_FIRST
 from eluwatch.daemon.schedule.days import midnight
 from eluwatch.daemon.store import Store
 from eluwatch.daemon.store.browse import Entry, Search
@@ -25,9 +26,9 @@ router.include_router(injection_overlay.router)
 chart_routes(router, "/injections/{id}", stored_evidence)
 
 PAGE = 25
-_VERDICTS = {
-    "not-pass": ("fail", "inconclusive", "warn"),
-    **{each: (each,) for each in ("fail", "inconclusive", "warn", "pass")},
+_VERDICTS: dict[str, tuple[str, ...]] = {
+    "not-pass": GRAVEST_FIRST[:-1],
+    **{each: (each,) for each in GRAVEST_FIRST},
 }
 
 

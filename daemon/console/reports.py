@@ -12,8 +12,8 @@ from eluwatch.daemon.console.access import Viewer
 from eluwatch.daemon.console.rendering import link, render
 from eluwatch.daemon.console.site import Here, Site
 from eluwatch.daemon.display.times import local
-from eluwatch.daemon.reports import spreadsheets, stored
-from eluwatch.daemon.reports.naming import file_name
+from eluwatch.daemon.reports import stored
+from eluwatch.daemon.reports.files import as_file
 from eluwatch.daemon.reports.record import GRAVEST_FIRST, Record
 from eluwatch.daemon.reports.tables import TABLES, TableName
 from eluwatch.daemon.store.sequences import LONGEST, Series
@@ -83,15 +83,7 @@ def reports(
 
 
 def _download(record: Record, kind: str, table: TableName, separator: Separator) -> Response:
-    if kind == "pdf":
-        from eluwatch.daemon.reports.pdf import as_pdf
-
-        content = as_pdf(record)
-    elif kind == "csv":
-        content = spreadsheets.as_csv(record, table, semicolons=separator == "semicolon")
-    else:
-        content = spreadsheets.as_workbook(record)
-    name = file_name(record, kind, table if kind == "csv" else "")
+    name, content = as_file(record, kind, table, semicolons=separator == "semicolon")
     plain = "".join(letter if letter.isascii() else "_" for letter in name)
     disposition = f"attachment; filename=\"{plain}\"; filename*=UTF-8''{quote(name)}"
     return Response(content, media_type=_TYPES[kind], headers={"Content-Disposition": disposition})

@@ -88,14 +88,14 @@ def _instrument_of(site: Site, id: int) -> str:
 
 
 def _reprocessor(site: Site, instrument: str) -> Reprocessor:
-    if instrument not in site.workers:
+    if instrument not in site.posts:
         if elsewhere := whole_site.elsewhere(site, instrument):
             raise RefusedError(elsewhere)
         raise RefusedError(
             f"Its instrument, {instrument}, is no longer in the station file, so there is no method to judge "
             "it by. Put the instrument back."
         )
-    return site.workers[instrument].reprocessor
+    return site.posts[instrument].reprocessor
 
 
 @contextmanager

@@ -19,26 +19,18 @@ class Site:
 
     station: Station
     store: Store
-    url: str
-    workers: Mapping[str, Post]
+    posts: Mapping[str, Post]
     live: Mapping[str, Acquisition]
     readers: Readers
     wake_courier: Callable[[], None]
-    health: Callable[[], list[str]] = list
+    problems: Callable[[], list[str]] = list
+    """Of the whole service as it is now. It waits for nothing."""
 
     def instrument(self, name: str) -> Instrument:
         for each in self.station.instruments:
             if each.name == name:
                 return each
         raise HTTPException(404, f"No instrument in the station file is called {name}.")
-
-    def problem_of(self, name: str) -> str | None:
-        """Why the instrument's injections are not being recorded."""
-        return self.workers[name].problem
-
-    def problems(self) -> list[str]:
-        """Of the whole service as it is now. It waits for nothing."""
-        return self.health()
 
 
 def site_of(request: Request) -> Site:

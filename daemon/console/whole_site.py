@@ -57,7 +57,8 @@ def posts(site: Site, peers: dict[str, Peer] | None = None) -> dict[str, Post]:
     peers = site.store.services.all() if peers is None else peers
     own = site.store.services.name
     found = {
-        each.name: Post(peers.get(own), True, site.problem_of(each.name)) for each in site.station.instruments
+        each.name: Post(peers.get(own), True, site.posts[each.name].problem)
+        for each in site.station.instruments
     }
     for peer in peers.values():
         for name, problem in peer.instruments.items() if peer.name != own else ():

@@ -51,7 +51,7 @@ def guarded(folder, web=""):
 
 def site_for(station, store):
     """Without instruments at work: for an app that is only looked at, or served by the test itself."""
-    return Site(station, store, "", {}, {}, None, lambda: None)
+    return Site(station, store, {}, {}, None, lambda: None)
 
 
 @dataclass

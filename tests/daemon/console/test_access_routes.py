@@ -176,7 +176,7 @@ def test_every_answer_has_the_headers_and_only_assets_are_kept(service, monkeypa
 
 def test_a_stranger_learns_only_whether_all_is_well(service, monkeypatch):
     assert ask(service.url, "GET", "/healthz").text == '{"ok":true}'
-    monkeypatch.setattr("eluwatch.daemon.console.site.Site.problems", lambda _: ["HPLC-1: the disk is full."])
+    monkeypatch.setattr(service, "_own_problems", lambda: ["HPLC-1: the disk is full."])
     stranger, known = (ask(service.url, "GET", "/healthz", who) for who in ({}, service.tokens["viewer"]))
     assert (stranger.status, stranger.text) == (503, '{"ok":false}')
     assert (known.status, "the disk is full" in known.text) == (503, True)

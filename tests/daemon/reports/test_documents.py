@@ -9,7 +9,7 @@ from fontTools.pens.ttGlyphPen import TTGlyphPen
 
 from eluwatch.config import Method
 from eluwatch.daemon.reports import chromatograms, lettering, spreadsheets, stored
-from eluwatch.daemon.reports.naming import file_name
+from eluwatch.daemon.reports.files import file_name
 from eluwatch.daemon.reports.pdf import as_pdf
 from eluwatch.daemon.reports.spreadsheets import as_csv, as_workbook
 from eluwatch.daemon.store import Store, sequences
