@@ -26,7 +26,6 @@ from scipy.interpolate import make_interp_spline
 from eluwatch.config import load_method
 from eluwatch.daemon.pipeline import Pipeline, signal_bytes
 from eluwatch.drivers import read
-from eluwatch.drivers.isolation_child import _send
 from eluwatch.processing import Injection, Spectra, check
 
 DAD_RUN = "agilent-dad-csv/mocca2/benzaldehyde/ba_1.D"
@@ -83,7 +82,7 @@ def cost(injection: Injection, warm_up: Injection) -> tuple[float, float]:
         files = [Path(scratch) / name for name in ("small", "saved")]
         for file, each in zip(files, (warm_up, injection), strict=True):
             with file.open("wb") as stream:
-                _send(stream, each)  # Plain pickle refuses an injection's read-only mappings.
+                pickle.dump(each, stream, protocol=5)
         return pool.submit(_measure, *files).result()
 
 

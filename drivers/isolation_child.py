@@ -9,14 +9,13 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
-from types import MappingProxyType
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 from eluwatch.config import Reading
 from eluwatch.drivers.errors import ReadError
-from eluwatch.processing import Injection, Spectra, Trace
+from eluwatch.processing import Injection
 
 READY = b"eluwatch reader ready\n"
 # The parent's limit comes first, for its clearer message.
@@ -49,18 +48,8 @@ class Answer:
         raise self.error from self.cause
 
 
-class _Pickler(pickle.Pickler):
-    def reducer_override(self, value: object) -> Any:
-        if isinstance(value, Injection | Trace | Spectra):
-            # Through the constructor, which makes arrays and mappings read-only again.
-            return type(value), tuple(getattr(value, field.name) for field in fields(value))
-        if isinstance(value, MappingProxyType):
-            return dict, (dict(value),)
-        return NotImplemented
-
-
 def _send(pipe: BinaryIO, message: object) -> None:
-    _Pickler(pipe, protocol=5).dump(message)
+    pickle.dump(message, pipe, protocol=5)
     pipe.flush()
 
 

@@ -2,10 +2,10 @@
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from datetime import datetime
 from types import MappingProxyType
-from typing import Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -38,8 +38,15 @@ def _require_clock(time_min: Floats, what: str) -> None:
         raise ValueError(f"the time of {what} does not increase after {time_min[backwards[0]]:g} min")
 
 
+class _ReadOnly:
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        """Pickled and copied through the constructor, which makes arrays and mappings read-only again."""
+        values = (getattr(self, each.name) for each in fields(cast(Any, self)))
+        return type(self), tuple(dict(each) if isinstance(each, Mapping) else each for each in values)
+
+
 @dataclass(frozen=True, eq=False)
-class Trace:
+class Trace(_ReadOnly):
     """Values against time, both of shape (points,). Time rises, in steps that need not be even."""
 
     name: str
@@ -66,7 +73,7 @@ class Trace:
 
 
 @dataclass(frozen=True, eq=False)
-class Spectra:
+class Spectra(_ReadOnly):
     """A diode array's record: `absorbance_mau` has shape (times, wavelengths)."""
 
     time_min: Floats
@@ -149,7 +156,7 @@ class Gap:
 
 
 @dataclass(frozen=True, eq=False)
-class Injection:
+class Injection(_ReadOnly):
     """Everything that is known of one run before it is checked."""
 
     source: str

@@ -11,12 +11,14 @@ Kind = Literal[
 ]  # fmt: skip
 Cause = Literal["temperature", "flow", "column", "eluent", "injector", "detector", "overload", "unknown"]
 
-_BEST_TO_WORST: tuple[Verdict, ...] = ("pass", "warn", "inconclusive", "fail")
+VERDICTS: tuple[Verdict, ...] = ("pass", "warn", "inconclusive", "fail")
+"""From the best to the worst."""
+GRAVEST_FIRST = VERDICTS[::-1]
 
 
 def worst(verdicts: Iterable[Verdict]) -> Verdict:
     """The gravest verdict. Where nothing was judged, nothing has passed."""
-    return max(verdicts, key=_BEST_TO_WORST.index, default="inconclusive")
+    return max(verdicts, key=VERDICTS.index, default="inconclusive")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -21,6 +21,8 @@ BIN = VENV / ("Scripts" if os.name == "nt" else "bin")
 PYTHON = BIN / ("python.exe" if os.name == "nt" else "python")
 LINKS = VENV / "links"
 FOLDERS = ("config", "daemon", "drivers", "processing", "simulators")
+ONE_THREAD = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
+"""As the command sets it: the arrays are too small to gain from threads."""
 
 
 def run(*command: str | Path, env: dict[str, str] | None = None) -> int:
@@ -120,10 +122,9 @@ def test(python: Path, arguments: list[str]) -> int:
     find_browser()
     find_postgresql()
     find_tools()
-    # Two more than the cores, since many tests wait. The arrays are too small to gain from threads.
+    # Two more than the cores, since many tests wait.
     everything = ["-n", str((os.cpu_count() or 1) + 2), "--dist", "loadgroup"]
-    one_thread = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
-    return run(python, "-m", "pytest", *(arguments or everything), env=one_thread)
+    return run(python, "-m", "pytest", *(arguments or everything), env=ONE_THREAD)
 
 
 def lint() -> int:
@@ -140,7 +141,13 @@ def bench(names: list[str]) -> int:
     every = sorted(path.stem for path in (ROOT / "benchmarks").glob("[!_]*.py"))
     if unknown := set(names) - set(every):
         sys.exit(f"No benchmark is called {', '.join(sorted(unknown))}. There are: {', '.join(every)}.")
-    return max(run(PYTHON, ROOT / "benchmarks" / f"{name}.py") for name in names or every)
+    missed = []
+    for name in names or sorted(every, key=lambda name: name != "peers"):
+        print(f"\n== {name}", flush=True)
+        if run(PYTHON, ROOT / "benchmarks" / f"{name}.py", env=ONE_THREAD):
+            missed.append(name)
+    print(f"\nMissed a target, or failed: {', '.join(missed)}." if missed else "\nNone reported a miss.")
+    return int(bool(missed))
 
 
 def main(arguments: list[str]) -> int:

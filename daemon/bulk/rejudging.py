@@ -6,7 +6,6 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from functools import partial
-from zoneinfo import ZoneInfo
 
 from eluwatch.config import Method
 from eluwatch.daemon import wire
@@ -19,6 +18,7 @@ from eluwatch.daemon.bulk.tasks import Prepared, prepare_stored
 from eluwatch.daemon.bulk.workshop import failure
 from eluwatch.daemon.display import terminal
 from eluwatch.daemon.pipeline import HISTORY_LENGTH, ForgottenError
+from eluwatch.daemon.schedule.days import zone_of
 from eluwatch.daemon.store import StoreAwayError, StoreError
 from eluwatch.daemon.store.audit import os_user
 from eluwatch.daemon.store.backlog import Entry
@@ -96,8 +96,7 @@ class Reprocessing(Job):
                     transaction.set_state(instrument.name, _CHECKPOINT, {})
 
     def _stop_first(self, recent: int, horizon: float, *, older: bool) -> str:
-        zone = ZoneInfo(self.instrument.time_zone) if self.instrument.time_zone else None
-        day = datetime.fromtimestamp(horizon, UTC).astimezone(zone).date()
+        day = datetime.fromtimestamp(horizon, UTC).astimezone(zone_of(self.instrument)).date()
         beside = f" Older runs can be done beside it, with --until {day - timedelta(days=1)}."
         return (
             f"Nothing was changed. The service of {self.instrument.name} is running, and judges new runs by "

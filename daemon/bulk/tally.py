@@ -9,12 +9,12 @@ from dataclasses import dataclass, field
 
 from eluwatch.daemon.display import terminal
 from eluwatch.processing import Result
+from eluwatch.processing.judgement import VERDICTS
 
 Progress = Callable[[str, int], AbstractContextManager[Callable[[int], None]]]
 """Given what is being done and to how many, it gives the function to tell how many more are done."""
 
 _LINE_EVERY_S = 30.0
-_VERDICTS = ("pass", "warn", "inconclusive", "fail")
 _CHANGES_LISTED = 50
 
 
@@ -106,7 +106,7 @@ class Tally:
             )
 
     def of_import(self, instrument: str) -> Iterator[str]:
-        verdicts = ", ".join(f"{self.verdicts[each]} {each}" for each in _VERDICTS if self.verdicts[each])
+        verdicts = ", ".join(f"{self.verdicts[each]} {each}" for each in VERDICTS if self.verdicts[each])
         runs = terminal.count(self.verdicts.total(), "run")
         yield f"{instrument}: {runs} imported{f' ({verdicts})' if verdicts else ''}. Nobody was notified."
         if self.archived:

@@ -1,11 +1,10 @@
 """`eluwatch notify test`: try each target, and say what it gets."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from eluwatch.daemon.commands import ConfigOption, JsonOption, refuse
+from eluwatch.daemon.commands import STATION_FILE, ConfigOption, JsonOption, refuse
 
 if TYPE_CHECKING:
     from eluwatch.daemon.doctor.findings import Finding
@@ -15,7 +14,7 @@ app = typer.Typer(help="Try the notification targets.", no_args_is_help=True)
 
 @app.command("test")
 def try_targets(
-    config: ConfigOption = Path("station.toml"),
+    config: ConfigOption = STATION_FILE,
     no_send: Annotated[bool, typer.Option("--no-send", help="Only say what each target gets.")] = False,
     as_json: JsonOption = False,
 ) -> None:

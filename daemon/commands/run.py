@@ -3,13 +3,12 @@
 import gc
 import sys
 import time
-from pathlib import Path
 
-from eluwatch.daemon.commands import ConfigOption, refuse
+from eluwatch.daemon.commands import STATION_FILE, ConfigOption, refuse
 from eluwatch.daemon.stopping import listen_for_reload, listen_for_stop
 
 
-def run(config: ConfigOption = Path("station.toml")) -> None:
+def run(config: ConfigOption = STATION_FILE) -> None:
     """Watch the export folders, check each injection, send alerts and serve the console. Ctrl-C stops it."""
     asked_to_stop, asked_to_reload = listen_for_stop(), listen_for_reload()
 

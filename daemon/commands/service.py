@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from eluwatch.daemon.commands import ConfigOption, refuse, services
+from eluwatch.daemon.commands import STATION_FILE, ConfigOption, refuse, services
 
 if TYPE_CHECKING:
     from eluwatch.config import Station
@@ -34,7 +34,7 @@ class _System(StrEnum):
 
 @app.command()
 def install(
-    config: ConfigOption = Path("station.toml"),
+    config: ConfigOption = STATION_FILE,
     name: _Name = "eluwatch",
     user: Annotated[
         str | None,

@@ -14,12 +14,12 @@ from eluwatch.daemon.console import evidence_mass, evidence_purity, evidence_sig
 from eluwatch.daemon.console.evidence_peaks import peak_tables
 from eluwatch.daemon.console.rendering import link
 from eluwatch.daemon.display.mass_report import mass_rows
-from eluwatch.daemon.reports.record import GRAVEST_FIRST
 from eluwatch.processing import Channel, Check, Injection, Peak, Result, Trace
 from eluwatch.processing.checks.purity import judged_peaks
 from eluwatch.processing.edits import standing
 from eluwatch.processing.evaluate import signals
 from eluwatch.processing.injection import Spectra
+from eluwatch.processing.judgement import GRAVEST_FIRST
 from eluwatch.processing.naming import MAX_PLOT
 from eluwatch.processing.purity.hidden import LIMIT_ANGLE_DEGREES, LIMIT_RESOLUTION
 from eluwatch.processing.purity.records import Purity

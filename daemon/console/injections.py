@@ -15,11 +15,11 @@ from eluwatch.daemon.console.evidence import chart_routes, evidence_context
 from eluwatch.daemon.console.injection_stored import entry_of, stored, stored_evidence
 from eluwatch.daemon.console.rendering import link, render
 from eluwatch.daemon.console.site import Here
-from eluwatch.daemon.reports.record import GRAVEST_FIRST
 from eluwatch.daemon.schedule.days import midnight
 from eluwatch.daemon.store import Store
 from eluwatch.daemon.store.browse import Entry, Search
 from eluwatch.processing import Result
+from eluwatch.processing.judgement import GRAVEST_FIRST
 
 router = APIRouter(include_in_schema=False)
 router.include_router(injection_overlay.router)

@@ -15,12 +15,13 @@ from eluwatch.config.notify import SEVERITIES
 from eluwatch.daemon.console import whole_site
 from eluwatch.daemon.console.access import Viewer
 from eluwatch.daemon.console.site import Here, Site
-from eluwatch.daemon.store.feed import VERDICTS, Feed
+from eluwatch.daemon.store.feed import Feed
 from eluwatch.daemon.store.services import owner_of
 from eluwatch.daemon.wire import printable
 from eluwatch.processing import Kind
 from eluwatch.processing.drift.series import is_judged, natural
 from eluwatch.processing.drift.state import DriftState, Series
+from eluwatch.processing.judgement import VERDICTS
 
 router = APIRouter(tags=["Service"])
 MOST_SERIES = 200

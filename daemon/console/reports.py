@@ -14,9 +14,10 @@ from eluwatch.daemon.console.site import Here, Site
 from eluwatch.daemon.display.times import local
 from eluwatch.daemon.reports import stored
 from eluwatch.daemon.reports.files import as_file
-from eluwatch.daemon.reports.record import GRAVEST_FIRST, Record
+from eluwatch.daemon.reports.record import Record
 from eluwatch.daemon.reports.tables import TABLES, TableName
 from eluwatch.daemon.store.sequences import LONGEST, Series
+from eluwatch.processing.judgement import GRAVEST_FIRST
 
 router = APIRouter(include_in_schema=False)
 

@@ -32,7 +32,7 @@ def what_it_gets(target: Target) -> Iterator[str]:
     yield f"It gets {_AT_LEAST[target.least_severity]} {kinds or 'of every kind'} from {whose}, {when}."
     extras = {
         "when an alert clears": target.cleared,
-        "when a live baseline has settled": target.takes_ready,
+        "when the baseline of a live detector, if there is one, has settled": target.takes_ready,
     }
     if also := [words for words, is_wanted in extras.items() if is_wanted]:
         yield f"It is also told {' and '.join(also)}."

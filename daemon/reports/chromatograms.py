@@ -7,9 +7,10 @@ from reportlab.lib.units import mm
 from eluwatch.daemon.display.terminal import count, when
 from eluwatch.daemon.reports import pictures
 from eluwatch.daemon.reports.paper import Cell, Paper, State, figure, fixed
-from eluwatch.daemon.reports.record import GRAVEST_FIRST, Record, Run, as_judged, numbers, peak_marks
+from eluwatch.daemon.reports.record import Record, Run, as_judged, numbers, peak_marks
 from eluwatch.daemon.store import StoreError
 from eluwatch.processing import Channel
+from eluwatch.processing.judgement import GRAVEST_FIRST
 
 MOST_PICTURES = 120
 _MOST_CHANNELS = 3

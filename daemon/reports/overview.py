@@ -8,9 +8,10 @@ from eluwatch.daemon.display.terminal import count, when
 from eluwatch.daemon.display.times import offset, stamp
 from eluwatch.daemon.reports.lettering import BOLD
 from eluwatch.daemon.reports.paper import Cell, Paper, State, fixed
-from eluwatch.daemon.reports.record import GRAVEST_FIRST, Record, Run, numbers
+from eluwatch.daemon.reports.record import Record, Run, numbers
 from eluwatch.processing import Check
 from eluwatch.processing.checks.standing import has_limits
+from eluwatch.processing.judgement import GRAVEST_FIRST
 
 MOST_FINDINGS = 200
 _HEADLINES = {

@@ -9,11 +9,9 @@ from eluwatch.config import Method
 from eluwatch.daemon.wire import Json
 from eluwatch.processing import Channel, Peak, Result, Trace
 from eluwatch.processing.edits import standing
-from eluwatch.processing.judgement import Verdict, worst
+from eluwatch.processing.judgement import GRAVEST_FIRST, Verdict, worst
 from eluwatch.processing.result import File
 from eluwatch.processing.sec.records import Calibration
-
-GRAVEST_FIRST: tuple[Verdict, ...] = ("fail", "inconclusive", "warn", "pass")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,6 +11,7 @@ from eluwatch.daemon.schedule.days import day_due, is_done, local_now
 from eluwatch.daemon.store import Store, StoreError
 from eluwatch.daemon.store.services import name_of, owner_of
 from eluwatch.daemon.wire import Json
+from eluwatch.processing.judgement import VERDICTS
 
 _KEY = "summary"
 _NAMELESS = ""
@@ -31,9 +32,7 @@ def _listed(heading: str, lines: Sequence[str]) -> Iterator[str]:
 
 
 def _section(name: str, verdicts: Mapping[str, int], new: list[Json], standing: list[Json]) -> str:
-    counts = ", ".join(
-        f"{verdicts[each]} {each}" for each in ("pass", "warn", "inconclusive", "fail") if each in verdicts
-    )
+    counts = ", ".join(f"{verdicts[each]} {each}" for each in VERDICTS if each in verdicts)
     faults = [each for each in standing if each["kind"] != "forecast"]
     forecasts = [each for each in standing if each["kind"] == "forecast"]
 

@@ -11,7 +11,15 @@ from sqlalchemy import ColumnElement, bindparam, exists, func, select
 from eluwatch.daemon.store import packing
 from eluwatch.daemon.store.audit_chain import trail
 from eluwatch.daemon.store.database import Database
-from eluwatch.daemon.store.schema import calibrations, result_documents, results, signals, states
+from eluwatch.daemon.store.schema import (
+    NEWEST_FIRST,
+    SUPERSEDED,
+    calibrations,
+    result_documents,
+    results,
+    signals,
+    states,
+)
 from eluwatch.processing import Result
 
 HISTORY = "Imported history"
@@ -29,12 +37,7 @@ Place = tuple[datetime, int]
 """In the order of the records: when a result's run happened, and the result's id."""
 LAST_ID = 2**63 - 1
 
-_later = results.alias("later")
-_CURRENT = ~exists().where(
-    _later.c.instrument == results.c.instrument,
-    _later.c.identity == results.c.identity,
-    _later.c.version > results.c.version,
-)
+_CURRENT = ~SUPERSEDED
 _ENTRY = select(*results.c["happened", "id", "identity", "sha256"])
 _DOCUMENT = select(results.c.happened, *result_documents.c["result_id", "data", "format"]).join_from(
     results, result_documents
@@ -54,7 +57,6 @@ _CONTENT = select(
     .where(states.c.instrument == bindparam("instrument"), states.c.key == bindparam("key"))
     .scalar_subquery(),
 )
-_NEWEST_FIRST = (results.c.happened.desc(), results.c.id.desc())
 _AT_ONCE = 500
 
 
@@ -83,16 +85,16 @@ class Backlog:
 
     def newest_first(self, instrument: str) -> Iterator[tuple[Place, Result]]:
         """The latest version of each run."""
-        query = _DOCUMENT.where(results.c.instrument == instrument, _CURRENT).order_by(*_NEWEST_FIRST)
+        query = _DOCUMENT.where(results.c.instrument == instrument, _CURRENT).order_by(*NEWEST_FIRST)
         older: list[ColumnElement[bool]] = []
         while True:
             with self._database.reading() as connection:
                 rows = connection.execute(query.where(*older).limit(_AT_ONCE)).all()
             for happened, id, data, format in rows:
-                try:
-                    yield (happened, id), packing.unpack_result(data, format)
-                except ValueError as error:
-                    raise self._database.problem(f"cannot give back result {id}: {error}.") from error
+                yield (
+                    (happened, id),
+                    self._database.decoded(f"result {id}", packing.unpack_result, data, format),
+                )
             if len(rows) < _AT_ONCE:
                 return
             older = [_before((rows[-1].happened, rows[-1].result_id))]
@@ -137,7 +139,7 @@ class Backlog:
         """The first or the `last` so many runs of that stretch, oldest first. Damaged ones are left out."""
         wanted = [results.c.instrument == instrument, results.c.happened <= until, _CURRENT]
         query = _DOCUMENT.where(*wanted, results.c.id + 0 <= up_to_id, *([_after(after)] if after else []))
-        query = query.order_by(*(_NEWEST_FIRST if last else results.c["happened", "id"])).limit(limit)
+        query = query.order_by(*(NEWEST_FIRST if last else results.c["happened", "id"])).limit(limit)
         with self._database.reading() as connection:
             rows = connection.execute(query).all()
         found = []

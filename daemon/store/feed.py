@@ -15,10 +15,10 @@ from eluwatch.daemon.store.database import AnyRow, Conditions, Database
 from eluwatch.daemon.store.schema import alerts, calibrations, messages, outbox, results
 from eluwatch.daemon.store.store import Store
 from eluwatch.daemon.wire import Json
-from eluwatch.processing import Result, Verdict
+from eluwatch.processing import Result
+from eluwatch.processing.judgement import VERDICTS
 from eluwatch.processing.result import Channel
 
-VERDICTS: tuple[Verdict, ...] = ("pass", "warn", "inconclusive", "fail")
 _FEW = 500
 _RESULT = TypeAdapter(Result)
 _CHANNELS = TypeAdapter(tuple[Channel, ...])
