@@ -15,6 +15,7 @@ from eluwatch.processing.drift.tracker import ready_for, track
 from eluwatch.processing.judgement import worst
 from eluwatch.processing.peaks.channel import Outline
 from eluwatch.processing.sec.choice import is_due
+from eluwatch.processing.sec.closing import out_of_date, shift_warning
 from eluwatch.processing.sec.records import Calibration
 
 HISTORY_LENGTH = 500
@@ -133,12 +134,13 @@ class Pipeline:
         self._due = (self._due or [])[1:]
 
     def _all_due(self, only: str | None = None) -> Iterator[Result]:
-        """In one pass. Of what came before a run, only the latest marker injection and test can matter."""
+        """`is_due` needs only the latest marker injection and test of all that came before a run."""
         if (sec := self._method.sec) is None:
             return
         version = self._method.version
         sound = [result for result in self._results if result.identity not in self._broken]
         good = [i for i, r in enumerate(sound) if r.role == "marker" and r.sec and r.sec.markers]
+        closed = set(out_of_date(sound, self.calibrations, sec, only))
         latest: dict[str, Result] = {}
         for index, result in enumerate(sound):
             if result.sec and result.method_version == version and only in (None, result.identity):
@@ -154,7 +156,7 @@ class Pipeline:
                 asked = result
                 if stands and not self._one_sequence:
                     asked = replace(result, sec=replace(result.sec, waiting=None))
-                if is_due(asked, history, sec):
+                if result.identity in closed or is_due(asked, history, sec):
                     yield result
             if result.role == "performance" or (result.role == "marker" and result.sec):
                 latest[result.role] = result
@@ -205,6 +207,8 @@ class Pipeline:
         changes = alerting.follow(self._instrument, result, same_method, self._alerts.values(), self._clock())
         if drift is None:
             result = _with_drift_as_found(result, earlier)
+        if earlier and _only_doubt_is_new(result, earlier):
+            changes = alerting.Changes()
         return Outcome(result, changes.raised, changes.updated, changes.cleared, injection, drift)
 
     def fault(
@@ -272,8 +276,9 @@ class Pipeline:
     def _insert(self, result: Result) -> None:
         place = self._place(result.identity, result.acquired)
         is_version = place < len(self._results) and self._results[place].identity == result.identity
+        was_in_doubt = is_version and shift_warning(self._results[place])
         self._results[place : place + is_version] = [result]
-        if result.role in ("marker", "performance"):
+        if result.role in ("marker", "performance") or (not was_in_doubt and self._is_unnamed(place)):
             self.look_for_due()
         self._blanks.pop(result.identity, None)
         self._stored_blanks.pop(result.identity, None)
@@ -282,6 +287,15 @@ class Pipeline:
             forgotten = self._results.pop(0).identity
             self._broken.discard(forgotten)
             self._stored_blanks.pop(forgotten, None)
+
+    def _is_unnamed(self, place: int) -> bool:
+        """Whether it is in doubt, and has come or got its masses after its closing marker injection."""
+        sample = self._results[place]
+        if not shift_warning(sample):
+            return False
+        markers = (r for r in self._results[place:] if r.role == "marker" and r.sec and r.sec.markers)
+        told = next(map(shift_warning, markers), None)
+        return told is None or sample.label not in told.message
 
     def _place(self, identity: str, acquired: datetime | None) -> int:
         """Where an injection belongs among the results: in its earlier version's place, or by its time."""
@@ -367,6 +381,12 @@ def _with_drift_as_found(result: Result, earlier: Result | None) -> Result:
     found = (c for c in earlier.checks if c.kind in ("drift", "forecast") and c.id not in anew)
     checks = (*result.checks, *found)
     return replace(result, checks=checks, verdict=worst(c.verdict for c in checks if not c.pending))
+
+
+def _only_doubt_is_new(result: Result, earlier: Result) -> bool:
+    """A shift has one alert. The runs that it marks must not raise again the faults that they had before."""
+    now, then = ({(c.id, c.verdict) for c in each.checks if c.raises_alert} for each in (result, earlier))
+    return now == then and shift_warning(result) != shift_warning(earlier)
 
 
 def signal_bytes(injection: Injection) -> int:

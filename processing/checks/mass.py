@@ -15,6 +15,7 @@ from eluwatch.processing.judgement import Check, Kind
 from eluwatch.processing.result import Result
 from eluwatch.processing.sec import repeatability as scatter
 from eluwatch.processing.sec.choice import between
+from eluwatch.processing.sec.closing import shift_warning
 from eluwatch.processing.sec.curve import FIGURES, WORDS
 from eluwatch.processing.sec.records import Mass
 from eluwatch.processing.sec.repeatability import figure_of, replicates
@@ -24,6 +25,8 @@ _CONFIRM = " This limit is a default, and must be confirmed against the current 
 _IN_HOUSE_FROM, _IN_HOUSE_TO = 10, 30
 _MOST_REPLICATES = 6
 _DILUTED = 1.5
+_MOST_LOAD = 2.0
+"""Times the strongest standard. Solutions that are made up alike differ by far less."""
 _TEST_HOLDS = timedelta(hours=72)
 
 
@@ -195,7 +198,7 @@ def _performance_shown(case: Case, sec: Sec) -> Iterator[Check]:
         )
     place = case.history.sequence.index(test)
     needed = _needed(test, case.history.sequence[:place])
-    series = replicates(case.measured, case.history.sequence)
+    series = _counted(case)
     means = [statistics.fmean(figure_of(each, figure) for each in series) for figure in FIGURES]
     message = f"This is injection {len(series)} of the sample, and the performance test needed {needed}."
     if len(series) > 1:
@@ -213,14 +216,27 @@ def _performance_shown(case: Case, sec: Sec) -> Iterator[Check]:
     )
 
 
+def _counted(case: Case) -> list[Result]:
+    """A sample's replicates, less those that an earlier marker injection has put in doubt."""
+    markers = case.measured.sec and case.measured.sec.markers
+    return [
+        each
+        for each in replicates(case.measured, case.history.sequence)
+        if not shift_warning(each) or (each.sec and each.sec.markers) == markers
+    ]
+
+
 def _agreement(case: Case, sec: Sec) -> Iterator[Check]:
     """The last replicate is the one that is read, so it must tell of the others."""
-    *others, _ = series = replicates(case.measured, case.history.sequence)
+    *others, _ = injected = replicates(case.measured, case.history.sequence)
     if not others:
         return
+    series = _counted(case)
     failed = [r.label for r in others if any(c.per_sample and c.verdict == "fail" for c in r.checks)]
     doubts = [f"It was out of specification in {listed(failed)}."] if failed else []
-    for figure in FIGURES:
+    if not failed and len(series) < 2:
+        return
+    for figure in FIGURES if len(series) > 1 else ():
         tolerance = scatter.tolerance_percent(figure, getattr(sec.performance, figure, None))
         rsd, most = (
             rsd_percent([figure_of(each, figure) for each in series]),
@@ -230,8 +246,9 @@ def _agreement(case: Case, sec: Sec) -> Iterator[Check]:
             doubts.append(
                 f"The RSD of {WORDS[figure]} is {rsd:.1f} %, above the {most:.2f} of a suitable system."
             )
+    count = len(injected if failed else series)
     message = " ".join(
-        [f"The sample's {len(series)} injections {'do not all ' * bool(doubts)}pass together.", *doubts]
+        [f"The sample's {count} injections {'do not all ' * bool(doubts)}pass together.", *doubts]
     )
     advice = "Find out why before you report it. A later injection does not cancel an earlier one."
     yield said("agreement", "warn" if doubts else "pass", message, advice, kind="mass")
@@ -250,7 +267,10 @@ def _overload(case: Case, sec: Sec) -> Iterator[Check]:
     result, limit = case.measured, sec.suitability.overload_percent if sec.suitability else None
     others = scatter.same_material(result, case.history.sequence)
     other = max(others, key=lambda each: scatter.concentration_ratio(result, each), default=None)
-    if limit is None or other is None or (ratio := scatter.concentration_ratio(result, other)) < _DILUTED:
+    if limit is None:
+        return
+    if other is None or (ratio := scatter.concentration_ratio(result, other)) < _DILUTED:
+        yield from _load(case, sec)
         return
     weak, strong = sorted((result, other), key=lambda each: each.polymer.area if each.polymer else 0.0)
     assert weak.polymer is not None and strong.polymer is not None
@@ -265,3 +285,39 @@ def _overload(case: Case, sec: Sec) -> Iterator[Check]:
         advice="The column is overloaded: inject less.", cause="overload",
     )  # fmt: skip
     yield as_set(check, "overload", sec)
+
+
+def _load(case: Case, sec: Sec) -> Iterator[Check]:
+    """Without a dilution, the column is known to bear only as much as its standards have put on it."""
+    result = case.measured
+    if result.role != "sample" or result.polymer is None or result.sec is None:
+        return
+    used = (each for each in case.history.calibrations if each.number == result.sec.calibration)
+    calibrants = {standard.origin.identity for each in used for standard in each.standards}
+    tests = [
+        each
+        for each in case.history.sequence
+        if each.role == "performance" and each.polymer and each.verdict != "fail"
+    ]
+    loads = [
+        (peak.area, each.label)
+        for each in (*(r for r in case.history.before if r.identity in calibrants), *tests)
+        if _signal(each) == _signal(result) and (peak := each.polymer or each.peak(sec.name))
+    ]
+    area, label = max(loads, default=(0.0, ""))
+    if area > 0 and (ratio := result.polymer.area / area) > _MOST_LOAD:
+        message = (
+            f"The column may be overloaded, which lowers the masses: the peak has {ratio:.1f} times the area "
+            f"of the strongest standard, {label}."
+        )
+        advice = "Dilute it to the strength of the standards, and inject it again."
+        check = said(
+            "overload:load", "warn", message, advice, value=ratio, limit=f"<= {_MOST_LOAD}", kind="mass"
+        )
+        yield replace(check, cause="overload")
+
+
+def _signal(result: Result) -> tuple[bool, str | None]:
+    """Areas compare only within one kind of source and one unit."""
+    channel = result.channel(None)
+    return result.live, channel.unit if channel else None

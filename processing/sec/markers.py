@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from datetime import timedelta
-from itertools import takewhile
 
 import numpy as np
 
@@ -13,15 +11,12 @@ from eluwatch.processing.checks.replicates import rsd_percent
 from eluwatch.processing.injection import Trace
 from eluwatch.processing.judgement import Check
 from eluwatch.processing.result import Channel, Peak, Result
-from eluwatch.processing.sec.compare import AGREEMENT_PERCENT, moved
-from eluwatch.processing.sec.curve import masses
 from eluwatch.processing.sec.elution import as_integrated, width_min
 from eluwatch.processing.sec.records import Calibration, Markers, Origin
 from eluwatch.processing.sec.saying import as_set, said
 
 RATIO_WARN_PERCENT = 1.0
 RATIO_FAIL_PERCENT = 5.0
-_BRACKETS_WITHIN = timedelta(hours=8)
 _PLAUSIBLE_RATIO = (0.2, 0.8)
 _BROADEST_FRONT = 0.06
 """In K, from half height to the apex. Excluded chains come all at once; those that enter pores do not."""
@@ -126,38 +121,6 @@ def ratio_check(markers: Markers, calibration: Calibration, *, decides: bool) ->
         alert=far,
     )
     yield replace(check, any_role=True)
-
-
-def bracket(markers: Markers, sequence: Sequence[Result], calibration: Calibration) -> Iterator[Check]:
-    """Samples were read by the markers before these. Had retention moved by then, their masses are wrong."""
-    since = list(takewhile(lambda result: result.role != "marker", reversed(sequence)))[::-1]
-    samples = [result for result in since if result.role == "sample" and result.polymer]
-    last = samples[-1] if samples else None
-    then = last.sec.markers if last and last.sec else None
-    if last is None or last.polymer is None or then is None or calibration.fit is None:
-        yield said(
-            "marker_shift", "pass", "No sample has been read by the markers before these.", kind="drift"
-        )
-        return
-    pause = (
-        markers.origin.acquired - last.acquired if markers.origin.acquired and last.acquired else timedelta()
-    )
-    if pause > _BRACKETS_WITHIN:
-        return
-    curve, apex_min = calibration.fit.curve, np.array([last.polymer.retention_min])
-    ratio = masses(curve, moved(apex_min, markers, then), then) / masses(curve, apex_min, then)
-    change = 100 * float(ratio[0] - 1)
-    # Twice what one injection may scatter, since it is the difference of two.
-    far = abs(change) > 2 * AGREEMENT_PERCENT["mw"]
-    message = (
-        f"tt has moved by {100 * (markers.total_min / then.total_min - 1):+.2f} % since {then.origin.label}, "
-        f"which is {change:+.1f} % in mass."
-    )
-    which = samples[0].label + (f" to {last.label}" if len(samples) > 1 else "")
-    advice = f"If it moved before they ran, the masses of {which} are that far off. Inject them again."
-    yield said(
-        "marker_shift", "warn" if far else "pass", message, advice, value=change, kind="drift", alert=True
-    )
 
 
 def suitability(markers: Markers, glucose: Peak, sec: Sec, sequence: Sequence[Result]) -> Iterator[Check]:

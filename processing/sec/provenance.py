@@ -118,7 +118,9 @@ def calibration_used(case: Case, sec: Sec, calibration: Calibration) -> Check:
     if calibration.fit.curve.model != case.method.curve_model and not calibration.imported_from:
         doubt = f"The method now asks for the {case.method.curve_model} curve."
         return said("calibration", "warn", f"{message} {doubt}", "Calibrate again.")
-    return said("calibration", "pass", message)
+    # The pharmacopoeia's own five standards leave one, so it is told and is no warning.
+    few = (c for c in calibration.checks if c.id == "degrees_of_freedom" and c.verdict == "warn")
+    return said("calibration", "pass", " ".join([message, *(check.message for check in few)]))
 
 
 def comparability(

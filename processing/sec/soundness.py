@@ -9,7 +9,7 @@ from eluwatch.processing.checks.case import digits
 from eluwatch.processing.injection import Floats
 from eluwatch.processing.judgement import Check, Verdict
 from eluwatch.processing.result import Channel
-from eluwatch.processing.sec.curve import quantiles
+from eluwatch.processing.sec.curve import WORDS, quantiles
 from eluwatch.processing.sec.elution import SMALL_FROM_K, Elution
 from eluwatch.processing.sec.records import Markers
 from eluwatch.processing.sec.saying import as_set, said
@@ -19,6 +19,8 @@ _FEWEST_POINTS = 60
 _LEAST_NOISE = 1e-4
 """Of the peak's height. Against a trace with no noise at all, any valley would be too high."""
 _VOID_PERCENT = {"area": (5.0, 30.0), "Mw": (2.0, 10.0)}
+_POSSIBLE = (100.0, 1e8)
+"""The masses that any column can tell: from less than glucose to more than the widest pores admit."""
 
 
 def unfit(elution: Elution | None, channel: Channel, sec: Sec, *, narrow: bool) -> Check | None:
@@ -59,6 +61,25 @@ def void_check(elution: Elution, markers: Markers, mass: Floats | None) -> Check
         )
     advice = "Check that this vial and the marker are the right ones; if so, use a column with wider pores."
     return said("void", verdict, message, advice, value=share, limit=f"<= {warn}", kind="mass")
+
+
+def plausible(figures: dict[str, float], curve_range: tuple[float, float] | None) -> Iterator[Check]:
+    """A given curve yields a number at any time, also far from where it was made. Silent if all is well."""
+    ends = (*_POSSIBLE, *(curve_range or ()))
+    low, high = min(ends), max(ends)
+    for figure in ("mw", "mw_high", "mw_low", "mn"):
+        if not low <= (value := figures[figure]) <= high:
+            fails = figure == "mw"
+            message = (
+                f"The curve puts {'the ' * ('_' in figure)}{WORDS[figure]} at {value:.3g}, and size "
+                f"exclusion measures from {low:.0f} to {high:.3g}{', so no masses are given' * fails}."
+            )
+            advice = (
+                "Check that the curve belongs to this column and flow, with time in minutes and the constant "
+                "first, and that the peak's limits lie where it holds."
+            )
+            yield said("plausible", "fail" if fails else "warn", message, advice, kind="mass")
+            return
 
 
 def added_suitability(elution: Elution, channel: Channel, sec: Sec) -> Iterator[Check]:

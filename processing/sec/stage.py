@@ -9,7 +9,7 @@ from eluwatch.processing.checks.case import Case, judge, not_judged, only_warnin
 from eluwatch.processing.injection import Floats
 from eluwatch.processing.judgement import Check
 from eluwatch.processing.result import Channel, Peak, Result
-from eluwatch.processing.sec import choice, provenance, soundness
+from eluwatch.processing.sec import choice, closing, doubts, provenance, soundness
 from eluwatch.processing.sec import markers as marker
 from eluwatch.processing.sec.calibrate import calibrate, existing_curve, standard_limit
 from eluwatch.processing.sec.curve import averages, distribution, masses, needs_markers
@@ -83,7 +83,7 @@ class _Evaluation:
         accepted = [each for each in case.history.calibrations if each.accepted]
         for calibration in choice.in_force(case.measured.acquired, accepted)[-1:]:
             self.checks += marker.ratio_check(found, calibration, decides=False)
-            self.checks += marker.bracket(found, case.history.sequence, calibration)
+        self.checks += closing.on_marker(found, case.history, sec)
         self.checks += marker.suitability(found, glucose, sec, case.history.sequence)
 
     def _elution(self, markers: Markers | None) -> Elution | None:
@@ -191,10 +191,15 @@ class _Evaluation:
             guards.append(
                 said("baseline", "fail", message, "Look at the chromatogram and its limits.", kind="mass")
             )
+        if all(check.verdict != "fail" for check in guards):
+            guards += soundness.plausible(figures, calibration.range)
         self.checks += [*ratio, *guards]
         if all(check.verdict != "fail" for check in guards):
-            self._give_mass(elution, peak, markers, calibration, mass, figures, outside)
+            found = self._give_mass(elution, peak, markers, calibration, mass, figures, outside)
             self.checks += provenance.comparability(self._case, elution, markers, calibration, figures)
+            if self._case.measured.role != "performance":  # Its own limits put the curve to the test.
+                self.checks += doubts.inherited(calibration, found, elution.profile, markers)
+            self.checks += closing.on_sample(self.result, self._case.history, self._sec)
 
     def _give_mass(
         self,
