@@ -1,10 +1,10 @@
-"""Named peaks in a blank."""
+"""Named peaks in a blank, and what they mean for the samples around it."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 
 from eluwatch.config import Limit, NamedPeak
-from eluwatch.processing.checks.case import Case, judge, not_judged, only_warning
+from eluwatch.processing.checks.case import Case, judge, naming_in_doubt, not_judged, only_warning
 from eluwatch.processing.judgement import Check
 from eluwatch.processing.result import Result
 
@@ -37,10 +37,39 @@ def checks(case: Case) -> Iterator[Check]:
                 id, subject, percent, limit or _NOTEWORTHY, unit="%",
                 detail=f" of its area in {source[0].label}", advice=_ADVICE, cause="injector",
             )  # fmt: skip
+            if check.verdict == "fail":
+                check = naming_in_doubt(check, _since_clean_blank(case, named))
             if limit:
                 yield check
             elif check.verdict == "fail":
                 yield only_warning(check)
+
+
+def _judgement(blank: Result, named: NamedPeak) -> Check | None:
+    return next((check for check in blank.checks if check.id == f"carry_over_percent:{named.name}"), None)
+
+
+def _since_clean_blank(case: Case, named: NamedPeak) -> list[Result]:
+    """The samples that show the peak and followed an injection that had it, since carry-over was last low."""
+    samples: list[Result] = []
+    before = None
+    for result in case.history.sequence:
+        peak = result.peak(named.name, named.channel)
+        if result.role == "sample" and peak and before:
+            samples.append(result)
+        elif result.role == "blank" and ((c := _judgement(result, named)) is None or c.verdict == "pass"):
+            samples = []
+        before = peak
+    return samples
+
+
+def standing_failures(case: Case) -> Iterator[tuple[Result, Check]]:
+    """Each limit on carry-over that was missed in the latest blank of the sequence that could show it."""
+    blanks = [result for result in reversed(case.history.sequence) if result.role == "blank"]
+    for named in case.method.peaks:
+        blank = next((each for each in blanks if each.channel(named.channel)), None)
+        if blank and (check := _judgement(blank, named)) and check.verdict == "fail":
+            yield blank, check
 
 
 def _opening_blank(case: Case) -> Iterator[Check]:

@@ -1,7 +1,7 @@
 """What every check is given, and the one way in which a value meets a limit."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from eluwatch.config import Limit, Method, NamedPeak
@@ -14,6 +14,7 @@ _MORE_IS_BETTER = ("plates", "resolution", "peak_to_valley", "signal_to_noise", 
 _LESS_IS_BETTER = (
     "area_rsd_percent", "retention_rsd_percent", "bracket_percent", "residual_percent", "carry_over_percent",
 )  # fmt: skip
+_MOST_NAMED = 12
 
 
 @dataclass(frozen=True)
@@ -37,9 +38,26 @@ def sound_peak(result: Result, named: NamedPeak) -> Peak | None:
 
 def why_unsound(result: Result, named: NamedPeak) -> str:
     peak = result.peak(named.name, named.channel)
+    if result.channel(named.channel) is None:
+        return f"the run has no channel called {named.channel or result.judged_channel}"
     if peak is None:
         return "the peak was not found"
     return "the peak's top is clipped" if peak.clipped else "the run starts or ends inside the peak"
+
+
+def naming_in_doubt(check: Check, samples: Sequence[Result]) -> Check:
+    """The check, with the earlier samples on which it casts doubt. Their own verdicts are already given."""
+    if not samples:
+        return check
+    first, last = samples[0].label, samples[-1].label
+    doubt = f"The result of {first} is in doubt"
+    if len(samples) == 2:
+        doubt = f"The results of {first} and {last} are in doubt"
+    elif len(samples) > 2:
+        doubt = f"The {len(samples)} samples from {first} to {last} are in doubt"
+        if len(names := dict.fromkeys(s.sample for s in samples if s.sample)) in range(2, _MOST_NAMED + 1):
+            doubt += f": {', '.join(names)}"
+    return replace(check, message=f"{check.message} {doubt}.")
 
 
 def digits(value: float, significant: int = 4) -> str:

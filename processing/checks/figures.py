@@ -8,10 +8,11 @@ from itertools import pairwise
 from eluwatch.config import Limit, NamedPeak
 from eluwatch.processing.checks.case import Case, judge, not_judged, sound_peak, why_unsound
 from eluwatch.processing.judgement import Cause, Check
-from eluwatch.processing.result import Peak
+from eluwatch.processing.result import Peak, Result
 
 _FUSED = "the peak does not fall to {} of its height on both sides, or has too few points"
 _FROM_TIMES = ("retention_factor", "relative_retention")
+_CHANNEL_ADVICE = "Check that the detector is on and exported, or correct `channel` in the method."
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,14 @@ _FIGURES = {
 def checks(case: Case) -> Iterator[Check]:
     result, peaks = case.measured, case.method.peaks
     unasked = result.role == "sample" and peaks and all("sample" not in named.expected_in for named in peaks)
-    if unasked and not any(result.peak(named.name, named.channel) for named in peaks):
+    wanted = [named.channel for named in peaks if result.role not in named.expected_in]
+    if not peaks and case.method.channel and not case.method.sec:
+        wanted = [None]
+    lacking = [channel for channel in wanted if result.channel(channel) is None]
+    if lacking and result.channels and (result.role == "sample" or not peaks):
+        message = f"The method's peaks cannot be looked for: {_no_channel(result, lacking[0])}."
+        yield Check(id="present", verdict="warn", message=message, advice=_CHANNEL_ADVICE)
+    elif unasked and not any(result.peak(named.name, named.channel) for named in peaks):
         advice = "If it should, check the vial, the injection and the retention times."
         message = "The sample shows none of the method's peaks."
         yield Check(id="present", verdict="warn", message=message, advice=advice)
@@ -95,6 +103,11 @@ def _belongs_in_solution(case: Case, named: NamedPeak) -> bool:
     return level is None or not quantified or named.name in level.amounts
 
 
+def _no_channel(result: Result, wanted: str | None) -> str:
+    names = ", ".join(channel.name for channel in result.channels)
+    return f"the run has no channel called {wanted or result.judged_channel}, only {names}"
+
+
 def _presence(case: Case, named: NamedPeak) -> Check:
     result = case.measured
     peak, channel = result.peak(named.name, named.channel), result.channel(named.channel)
@@ -102,10 +115,8 @@ def _presence(case: Case, named: NamedPeak) -> Check:
     window = f"{max(low, 0):.2f} to {high:.2f}"
     advice = "Check the vial, the injection and the flow. If the peak has moved, find out why."
     if channel is None:
-        names = ", ".join(channel.name for channel in result.channels)
-        wanted = named.channel or result.judged_channel
-        message = f"{named.name} is missing: the run has no channel called {wanted}, only {names}."
-        advice = "Check that the detector is on and exported, or correct `channel` in the method."
+        message = f"{named.name} is missing: {_no_channel(result, named.channel)}."
+        advice = _CHANNEL_ADVICE
     elif peak is None:
         message = f"{named.name} is missing: {channel.name} has no peak for it from {window} min."
         others = [p for p in channel.peaks if p.name is None and (p.size < 0) == named.negative]
@@ -153,7 +164,10 @@ def _figure(case: Case, named: NamedPeak, key: str, limit: Limit) -> Check:
         return not_judged(id, subject, limit, reason, advice=advice, raises_alert=True)
     if value is None:
         advice = "Look at the chromatogram before you rely on this sequence."
-        return not_judged(id, subject, limit, figure.missing, advice=advice, raises_alert=True)
+        reason = figure.missing
+        if key == "resolution" and (other := named.resolution_from):
+            reason = reason if case.measured.peak(other, named.channel) else f"{other} was not found"
+        return not_judged(id, subject, limit, reason, advice=advice, raises_alert=True)
     unit = {"retention_min": "min", "height": channel.unit, "area": f"{channel.unit}·s"}.get(key, "")
     detail = ""
     if channel.from_vendor:

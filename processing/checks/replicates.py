@@ -5,7 +5,7 @@ import statistics
 from collections.abc import Iterator, Sequence
 
 from eluwatch.config import Limit, NamedPeak
-from eluwatch.processing.checks.case import Case, judge, not_judged, sound_peak, why_unsound
+from eluwatch.processing.checks.case import Case, judge, naming_in_doubt, not_judged, sound_peak, why_unsound
 from eluwatch.processing.judgement import Check
 from eluwatch.processing.result import Result
 
@@ -117,20 +117,22 @@ def _bracket(case: Case, named: NamedPeak, blocks: list[list[Result]], limit: Li
         return not_judged(id, subject, limit, "no opening standard has a sound peak", raises_alert=True)
     change = 100 * (peak.area / statistics.fmean(areas) - 1)
     detail = f" (area {'above' if change > 0 else 'below'} the mean of {len(areas)} opening)"
-    advice = f"{_samples_at_risk(case, id)} Check the standard solution, the injector and the detector."
+    advice = "Check the standard solution, the injector and the detector."
     # A range such as "-2.0 to 2.0" asks for the signed difference.
     value = change if limit.low is not None and limit.low < 0 else abs(change)
-    return judge(id, subject, value, limit, unit="%", detail=detail, advice=advice.strip())
+    check = judge(id, subject, value, limit, unit="%", detail=detail, advice=advice)
+    return (
+        naming_in_doubt(check, _samples_at_risk(case, id, opening[-1])) if check.verdict == "fail" else check
+    )
 
 
-def _samples_at_risk(case: Case, id: str) -> str:
-    """The samples since the last standard that was in agreement."""
+def _samples_at_risk(case: Case, id: str, opening: Result) -> list[Result]:
+    """The samples between the last standard that was in agreement and this one."""
     samples: list[Result] = []
-    for result in case.history.sequence:
+    for result in reversed(case.history.sequence):
+        agreed = any(check.id == id and check.verdict == "pass" for check in result.checks)
+        if result is opening or (agreed and samples):
+            break
         if result.role == "sample":
             samples.append(result)
-        elif result.role == "standard" and all(c.verdict == "pass" for c in result.checks if c.id == id):
-            samples = []
-    if len(samples) < 2:
-        return f"The result of {samples[0].label} is in doubt." if samples else ""
-    return f"The {len(samples)} samples from {samples[0].label} to {samples[-1].label} are in doubt."
+    return samples[::-1]

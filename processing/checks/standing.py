@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from eluwatch.config import Method
+from eluwatch.processing.checks import carry_over
 from eluwatch.processing.checks.case import Case, not_judged
 from eluwatch.processing.judgement import Check
 from eluwatch.processing.result import Result
@@ -27,6 +28,7 @@ def checks(case: Case) -> Iterator[Check]:
         if check.kind in ("suitability", "calibration")
     }
     unmet = [pair for pair in latest.values() if pair[1].verdict in ("fail", "inconclusive")]
+    unmet += carry_over.standing_failures(case)
     if unmet:
         standard, check = min(unmet, key=lambda pair: (pair[1].pending, pair[1].verdict != "fail"))
         state = "stood failed" if check.verdict == "fail" else "was not shown"

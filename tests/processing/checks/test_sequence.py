@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from eluwatch.processing.checks.replicates import rsd_max
-from support.runs import GLUCOSE, check_of, ids, sigma_for
+from support.runs import GLUCOSE, check_of, gaussians, ids, sigma_for
 
 RSD = "area_rsd_percent:glucose"
 WITH_RSD = GLUCOSE + 'limits = { area_rsd_percent = "<= 2.0" }\n'
@@ -97,6 +97,7 @@ def test_a_bracketing_standard_is_held_against_the_opening_ones_and_names_the_sa
     assert (good.value, bad.value) == pytest.approx((1.0, 3.0), abs=0.03)
     assert (good.verdict, bad.verdict) == ("pass", "fail")
     assert "3 samples from B (10:30) to D (11:30)" in hplc.raised[0].message
+    assert bad.message.endswith("are in doubt: B, C, D.")
 
 
 def test_carry_over_is_a_share_of_the_injection_before(bench):
@@ -139,3 +140,38 @@ def test_a_sample_before_the_replicates_are_complete_is_marked(bench):
     result = hplc.inject("Batch", (5.0, 20)).result
     assert result.verdict == "warn"
     assert "3 of 5" in check_of(result, "suitability").message
+
+
+def test_a_standard_of_another_solution_does_not_clear_the_samples_before_a_failed_bracket(bench):
+    other = '[[levels]]\nsample = "Other"\namounts = { glucose = 1.0 }\ncheck = true\n'
+    hplc = bench(GLUCOSE + 'limits = { bracket_percent = "<= 2.0" }\n' + other)
+    standards(hplc, 50)
+    hplc.inject("A", (5.0, 9))
+    hplc.inject("Other", (5.0, 9))
+    for result in standards(hplc, 40, 40):
+        assert "A (09:00) is in doubt" in check_of(result, "bracket_percent:glucose").message
+
+
+def test_failed_carry_over_names_the_samples_before_it_and_marks_those_after_until_a_clean_blank(bench):
+    hplc = bench(GLUCOSE + 'limits = { carry_over_percent = "<= 0.1" }')
+    standards(hplc, 50)
+    hplc.inject("A", (5.0, 50))
+    hplc.inject("Blank")
+    for name in "BCD":  # B follows a clean blank, so nothing was carried into it.
+        hplc.inject(name, (5.0, 50))
+    dirty = check_of(hplc.inject("Blank", (5.0, 2)).result, "carry_over_percent:glucose")
+    assert dirty.message.endswith("The results of C (10:30) and D (11:00) are in doubt.")
+    standards(hplc, 50)
+    mark = check_of(hplc.inject("E", (5.0, 50)).result, "suitability")
+    assert (mark.verdict, "carry-over" in mark.message) == ("warn", True)
+    hplc.inject("Blank")
+    assert hplc.inject("F", (5.0, 50)).result.verdict == "pass"
+
+
+@pytest.mark.parametrize("peaks", [GLUCOSE, ""])
+def test_a_sample_without_the_methods_channel_says_so(bench, peaks):
+    result = bench('channel = "RI"\n' + peaks).inject("A", traces=(gaussians((5.0, 9), name="UV"),)).result
+    check = check_of(result, "present")
+    assert check.verdict == "warn"
+    assert "no channel called RI, only UV" in check.message
+    assert "vial" not in check.advice
