@@ -126,10 +126,15 @@ def _carry_on(
 def _raise(instrument: str, result: Result, faults: dict[str, Check], now: datetime) -> Alert:
     checks = sorted(faults.values(), key=lambda check: check.verdict != "fail")
     first, causes = checks[0], {check.cause for check in checks} - {"unknown"}
-    sentences = [check.message for check in checks[:_MOST_LISTED]]
+    listed = checks[:_MOST_LISTED]
+    # What could not be judged mostly follows from what failed, and must not stand before the advice on that.
+    unjudged = [check for check in listed if check.verdict == "inconclusive" and first.verdict == "fail"]
+    advice = list(dict.fromkeys(check.advice for check in checks if check.advice))[:2]
+    sentences = [check.message for check in listed if check not in unjudged]
+    rest = [check.message for check in unjudged]
     if len(checks) > _MOST_LISTED:
-        sentences.append(f"{len(checks) - _MOST_LISTED} more checks did not pass.")
-    sentences += list(dict.fromkeys(check.advice for check in checks if check.advice))[:2]
+        rest.append(f"{len(checks) - _MOST_LISTED} more checks did not pass.")
+    sentences += [*advice, *rest] if unjudged else [*rest, *advice]
     where = f"{instrument}, {result.label}" if instrument else result.label
     more = f" (and {len(checks) - 1} more)" if len(checks) > 1 else ""
     return Alert(

@@ -135,3 +135,11 @@ def test_nothing_moves_on_until_it_is_committed(bench):
     assert not pipeline.mended("another").cleared
     pipeline.commit(pipeline.mended("folder"))
     assert pipeline.fault("folder", **fault).raised
+
+
+def test_the_advice_on_a_missing_peak_comes_before_what_could_not_be_judged_without_it(bench):
+    dependent = 'resolution_from = "glucose"\nlimits = { resolution = ">= 2.0" }\n'
+    (alert,) = bench(GLUCOSE + LACTATE + dependent).inject("STD", (7.0, 50)).raised
+    parts = ("glucose is missing", "Check the vial", "could not be judged: glucose was not found")
+    places = [alert.message.index(part) for part in parts]
+    assert places == sorted(places)
