@@ -48,6 +48,7 @@ def check(
     Exit status: 0 nothing failed; 1 a check failed; 2 something could not be read, or the settings are wrong.
     """
     import json
+    from dataclasses import replace
 
     from eluwatch.config import load_method
     from eluwatch.config.typed_paths import as_meant
@@ -57,6 +58,8 @@ def check(
     from eluwatch.daemon.sequence import Sequence
     from eluwatch.daemon.wire import injection_json
     from eluwatch.drivers import ReadError
+    from eluwatch.processing.checks import vendor
+    from eluwatch.processing.checks.unjudged import never_judged
 
     settings = load_method(method)
     if (calibration or save_calibration) and settings.sec is None:
@@ -92,8 +95,15 @@ def check(
 
     if as_json:
         unreadable = [{"source": error.source, "message": str(error)} for error in batch.unreadable]
-        injections = [injection_json(result, alerts) for result, alerts in checked]
-        print(json.dumps({"injections": injections, "unreadable": unreadable}, allow_nan=False))
+        injections = []
+        for result, alerts in checked:
+            if note := vendor.note_on(result, settings):
+                result = replace(result, notes=(*result.notes, note))
+            injections.append(injection_json(result, alerts))
+        report = {"injections": injections, "unreadable": unreadable}
+        if len(checked) > 1 and (unjudged := never_judged([result for result, _ in checked], settings)):
+            report["not_judged"] = [{"id": id, "reason": why} for why, ids in unjudged.items() for id in ids]
+        print(json.dumps(report, allow_nan=False))
     else:
         from eluwatch.daemon.display.check_report import print_report
 

@@ -16,8 +16,10 @@ from eluwatch.daemon.batch import Batch
 from eluwatch.daemon.display import mass_report, purity_report, terminal
 from eluwatch.daemon.display.terminal import count, plain, state
 from eluwatch.processing import Channel, Check, Peak, Result
+from eluwatch.processing.checks import vendor
 from eluwatch.processing.checks.case import digits
 from eluwatch.processing.checks.standing import has_limits
+from eluwatch.processing.checks.unjudged import never_judged
 from eluwatch.processing.naming import MAX_PLOT
 
 Checked = Sequence[tuple[Result, Sequence[Alert]]]
@@ -28,6 +30,7 @@ _SMALL = (
 )
 _MOST_PEAKS = 25
 _MOST_REASONS = 5
+_MOST_UNJUDGED = 4
 
 
 def print_report(checked: Checked, batch: Batch, method: Method, *, details: bool) -> None:
@@ -82,12 +85,20 @@ def summary(results: Sequence[Result], batch: Batch, method: Method) -> str:
     parts = [
         f"{count(len(results), 'injection')} checked with method {method.name}{': ' if tally else ''}{tally}."
     ]
-    if results and has_limits(method) and all(result.role != "standard" for result in results):
+    no_standard = all(result.role != "standard" for result in results)
+    if results and has_limits(method) and no_standard:
         parts.append("None is a standard, so no limit was judged.")
+    elif len(results) > 1 and method.levels and no_standard:
+        parts.append("None is a standard, so there are no amounts.")
     if batch.unreadable:
         parts.append(f"{len(batch.unreadable)} could not be read.")
     if batch.ignored:
         parts.append(f"{count(len(batch.ignored), 'other file')} ignored.")
+    if unjudged := never_judged(results, method) if len(results) > 1 else {}:
+        parts.append("Suitability is not fully shown.")
+    for reason, ids in unjudged.items():
+        more = f" and {len(ids) - _MOST_UNJUDGED} more" if len(ids) > _MOST_UNJUDGED else ""
+        parts.append(f"Not judged, because {reason}: {', '.join(ids[:_MOST_UNJUDGED])}{more}.")
     return " ".join(parts)
 
 
@@ -102,6 +113,10 @@ def _notes(results: Sequence[Result], method: Method) -> list[str]:
     ]
     if len(assumed) > 5:
         notes.append(f"There are {len(assumed) - 5} more such notes; --json lists them all.")
+    if differing := [(r, found) for r in results if (found := vendor.note_on(r, method))]:
+        (first, note), *others = differing
+        more = f" The same holds for {count(len(others), 'more injection')}; --json lists them all."
+        notes.append(f"{Path(first.source).name}: {note}{more * bool(others)}")
     for table in ("performance", "product") if method.sec and any(r.polymer for r in results) else ():
         if (limits := getattr(method.sec, table)) and limits.confirm:
             notes.append(

@@ -1,8 +1,10 @@
+from dataclasses import replace
 from datetime import datetime
 
 import pytest
 from matplotlib.image import imread
 
+from eluwatch.processing.injection import VendorPeak
 from eluwatch.simulators import Chromatograph, write_shimadzu, write_table
 from support.command import eluwatch
 
@@ -155,3 +157,48 @@ def test_a_healthy_real_sequence_raises_no_alert(corpus):
     assert times == sorted(times)
     assert (times[-1] - times[0]).total_seconds() / 3600 == pytest.approx(59, abs=1)
     assert [alert for each in injections for alert in each["alerts"]] == []
+
+
+@pytest.mark.parametrize(
+    ("key", "samples", "reason"),
+    [
+        ("retention_min", ("Ref 1", "Batch"), "no injection was recognised as a standard"),
+        ("area_rsd_percent", ("STD 1", "STD 2", "STD 3"), "only 3 of 5 replicates have run"),
+        ("bracket_percent", ("STD 1", "A"), "no standard was repeated after the samples"),
+        ("bracket_percent", ("STD 1", "A", "STD 2", "B", "C"), "no standard followed the last 2 samples"),
+        ("carry_over_percent", ("STD 1", "A"), "no blank followed an injection with the peak"),
+        ("bracket_percent", ("STD 1", "A", "STD 2"), None),
+        ("area_rsd_percent", tuple(f"STD {n}" for n in range(5)), None),
+        ("area_rsd_percent", ("STD 1",), None),
+        ("area_rsd_percent", ("Batch",), None),
+    ],
+)
+def test_the_closing_lines_name_the_limits_that_were_never_judged(
+    export, exports, method, key, samples, reason
+):
+    method.write_text(METHOD.partition("limits")[0] + f'limits = {{ {key} = "<= 2.0" }}')
+    for sample in samples:
+        export(sample)
+    done = eluwatch("check", exports, "--method", method)
+    report = eluwatch("check", exports, "--method", method, "--json").json
+    assert (done.status, {each["verdict"] for each in report["injections"]}) == (0, {"pass"})
+    closing = done.words.partition("checked with method")[2]
+    if reason:
+        assert f"Not judged, because {reason}: {key}:glucose." in closing
+        assert report["not_judged"] == [{"id": f"{key}:glucose", "reason": reason}]
+    else:
+        assert "Not judged" not in closing
+        assert "not_judged" not in report
+
+
+@pytest.mark.parametrize(("factor", "noted"), [(2.0, True), (1.1, False)])
+def test_a_main_area_far_from_the_vendors_is_a_note_and_no_verdict(exports, factor, noted):
+    run = Chromatograph().inject("Batch")
+    injection, truth = run.injection, run.truth["glucose"]
+    row = VendorPeak(retention_min=truth.retention_min, height=truth.height, area=factor * truth.area)
+    tables = {injection.traces[0].name: (row,)}
+    path = write_shimadzu(replace(injection, vendor_peaks=tables), exports / "a.txt")
+    (found,) = eluwatch("check", path, "--json").json["injections"]
+    assert (found["verdict"], found["alerts"]) == ("pass", [])
+    for words in (" ".join(found["notes"]), eluwatch("check", path).words):
+        assert ("differ widely from the data system's table: -50 % at" in words) == noted
