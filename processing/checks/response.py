@@ -80,7 +80,9 @@ def _line(case: Case, named: NamedPeak, line: ResponseLine | None, standards: St
         )
     elif line and not waiting and len(line.amounts) > 1 and not _mixed(named, standards):
         if flaw := _flaw(named, line, standards):
-            yield replace(_warning(f"line:{named.name}", flaw, _ADVICE), raises_alert=True)
+            # At a single level this is the scatter of replicates, for which a limit raises the alert itself.
+            told = len(wanted) == 1 and (named.limits.area_rsd_percent or named.content_upper_percent)
+            yield replace(_warning(f"line:{named.name}", flaw, _ADVICE), raises_alert=not told)
         elif not (named.limits.r_squared and named.limits.residual_percent):
             message = f"{named.name} response line has no gross error over {len(line.amounts)} injections."
             yield Check(id=f"line:{named.name}", verdict="pass", message=message, kind="calibration")
