@@ -36,11 +36,7 @@ def style_curves(
 ) -> dict[str, tuple[Figures, styles.Curve] | None]:
     if data is None:
         return dict.fromkeys(("agilent", "waters", "shimadzu"))
-    return {
-        "agilent": styles.agilent(data, settings.agilent),
-        "waters": styles.waters(data, settings.waters),
-        "shimadzu": styles.shimadzu(data, settings.shimadzu),
-    }
+    return styles.all_three(data, settings)._asdict()
 
 
 def marked(curve: styles.Curve) -> float | None:

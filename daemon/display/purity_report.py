@@ -85,9 +85,11 @@ def print_explanation(console: Console, peak: Peak, purity: Purity) -> None:
         rows.append(
             (
                 "Their noise",
-                "From {:.2f} to {:.2f} min, where the MaxPlot shows no peak.".format(*purity.noise_min),
+                "From {:.2f} to {:.2f} min, where no wavelength shows a peak.".format(*purity.noise_min),
             )
         )
+    elif purity.score is not None:
+        rows.append(("Vendor styles", "No figures: no stretch without a peak is long enough for the noise."))
     if purity.verdict == "pure" and any(figures and figures.verdict == "impure" for _, figures in styles):
         rows.append(
             (
@@ -132,7 +134,7 @@ def print_study(console: Console, results: Sequence[Result], method: Method) -> 
                 _verdict(purity),
                 "" if purity.detection_limit_percent is None else f"{purity.detection_limit_percent:g}",
                 "" if purity.match_factor is None else f"{purity.match_factor:.0f}",
-                plain("" if purity.verdict == "pure" else purity.reason),
+                plain("" if purity.verdict == "pure" and not purity.noisy else purity.reason),
             )
     console.print(Text("Stress study" if stressed else "Peak purity", "bold"))
     console.print(table)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import permutations
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from eluwatch.processing.checks.case import Case, judge, not_judged, only_warnin
 from eluwatch.processing.judgement import Check, Verdict
 from eluwatch.processing.naming import MAX_PLOT
 from eluwatch.processing.purity.conditions import LINEAR_MAU
+from eluwatch.processing.purity.dilution import names_dilution
 from eluwatch.processing.purity.records import Purity, PurityVerdict
 from eluwatch.processing.purity.surroundings import match_factor, width_min
 from eluwatch.processing.result import Peak, Result
@@ -51,13 +53,16 @@ def checks(case: Case) -> Iterator[Check]:
             advice = f"Do not rely on its area until you know what lies under it. {advice}".strip()
         disputed = purity.verdict == "pure" and (purity.score or 0) > 1
         doubt = " But eluwatch's own test finds a second compound under it." * disputed
+        noisy = purity.verdict == "pure" and purity.noisy
+        if noisy:
+            advice = f"Check that its detection limit is low enough for you. {advice}".strip()
         yield Check(
             id=f"purity:{name}",
             value=purity.score,
             limit="<= 1" if purity.criterion == "eluwatch" else None,
-            verdict="warn" if disputed else _VERDICTS[purity.verdict],
+            verdict="warn" if disputed or noisy else _VERDICTS[purity.verdict],
             message=f"{subject} {state[purity.verdict]}: {purity.reason}.{doubt}",
-            advice="" if purity.verdict == "pure" else advice,
+            advice="" if purity.verdict == "pure" and not noisy else advice,
             kind="purity",
             raises_alert=purity.verdict == "impure",
             marginal=purity.score is not None and 0.8 < purity.score < 1.25,
@@ -102,34 +107,48 @@ def _identity(case: Case, peak: Peak, purity: Purity, subject: str) -> Iterator[
 
 
 def _dilution(case: Case, peak: Peak, purity: Purity, subject: str) -> Iterator[Check]:
-    """A tall peak that did not pass, against its twofold dilution: named after it, with half its area."""
-    result = case.measured
-    for earlier in reversed(case.history.sequence):
-        for other, theirs in judged_peaks(earlier, case.method):
-            (weak, small, _), (strong, tall, doubt) = sorted(
-                ((result, peak, purity), (earlier, other, theirs)), key=lambda each: each[1].area
+    """A tall peak that did not pass, against its twofold dilution, whichever was injected first."""
+    id, now = f"dilution:{peak.name or 'main peak'}", (case.measured, peak, purity)
+    pairs = (
+        pair
+        for earlier in reversed(case.history.sequence)
+        for other, theirs in judged_peaks(earlier, case.method)
+        if other.name == peak.name
+        for pair in permutations((now, (earlier, other, theirs)))
+    )
+    for (weak, small, its), (strong, tall, doubt) in pairs:
+        if tall.height <= LINEAR_MAU or doubt.verdict == "pure" or tall.area <= 0:
+            continue
+        share = 100 * small.area / tall.area
+        together = abs(small.retention_min - tall.retention_min) < width_min(tall)
+        # Where the name says so, the area and the spectrum need not: overload spoils both.
+        meant = names_dilution(weak.sample, strong.sample)
+        if meant and not (together or peak.name):
+            yield Check(
+                id=id,
+                verdict="warn",
+                message=(
+                    f"The dilution could not be checked: the main peak is at {small.retention_min:.2f} min "
+                    f"in {weak.label}, and at {tall.retention_min:.2f} min in {strong.label}."
+                ),
+                advice="Name the peak in the method.",
+                kind="purity",
             )
-            named_after = weak.sample.casefold().startswith(strong.sample.casefold())
-            same = abs(other.retention_min - peak.retention_min) < width_min(tall) and _alike(purity, theirs)
-            share = 100 * small.area / tall.area
-            if (
-                named_after
-                and same
-                and tall.height > LINEAR_MAU
-                and doubt.verdict != "pure"
-                and 35 < share < 70
-            ):
-                check = judge(
-                    f"dilution:{peak.name or 'main peak'}", f"{subject}: its area in {weak.label}",
-                    share, _HALVED,
-                    unit="%", detail=f" of that in {strong.label}", kind="purity", cause="overload",
-                    advice=(
-                        "If this is a twofold dilution, the detector is not "
-                        "linear there: go by the diluted one."
-                    ),
-                )  # fmt: skip
-                yield only_warning(check)
-                return
+            return
+        named_after = weak.sample.casefold().startswith(strong.sample.casefold())
+        if meant or (named_after and together and 35 < share < 70 and _alike(its, doubt)):
+            advice = (
+                "If this is a twofold dilution, the detector is not linear there: go by the diluted one."
+                if 50 < share < 100
+                else "Overload does not explain this in a twofold dilution. Check how it was made."
+            )
+            check = judge(
+                id, f"{subject}: its area in {weak.label}", share, _HALVED,
+                unit="%", detail=f" of that in {strong.label}", advice=advice, kind="purity",
+                cause="overload" if 50 < share < 100 else "unknown",
+            )  # fmt: skip
+            yield only_warning(check)
+            return
 
 
 def _alike(one: Purity, other: Purity) -> bool:

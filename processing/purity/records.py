@@ -58,3 +58,8 @@ class Purity:
     waters: WatersFigures | None = None
     shimadzu: ShimadzuFigures | None = None
     reference: Reference | None = None
+
+    @property
+    def noisy(self) -> bool:
+        """By the Waters-style threshold. A pass is then worth only its detection limit, and says so."""
+        return self.waters is not None and self.waters.noisy

@@ -15,6 +15,7 @@ from eluwatch.processing.purity import conditions, styles, surroundings
 from eluwatch.processing.purity.conditions import FEWEST_SPECTRA, LINEAR_MAU
 from eluwatch.processing.purity.flaws import Model, as_pure, left_over
 from eluwatch.processing.purity.hidden import search
+from eluwatch.processing.purity.quiet import Baseline
 from eluwatch.processing.purity.records import Purity, Reference
 from eluwatch.processing.purity.surroundings import label, match_factor, width_min
 from eluwatch.processing.purity.verdict import decide, rounded
@@ -57,10 +58,7 @@ class SpectralRun:
             if surroundings.is_hump(p, channel) and len(channel.peaks) > 1 and not p.name
         ]
         taken = [(p.start_min, p.end_min) for p in channel.peaks if p not in humps]
-        self._quiet = free_stretches(spectra.time_min, [*taken, *channel.set_aside])
-        if by_hand := self._settings.noise_min:
-            inside = ((max(start, by_hand[0]), min(end, by_hand[1])) for start, end in self._quiet)
-            self._quiet = [(start, end) for start, end in inside if start < end]
+        self._free = free_stretches(spectra.time_min, [*taken, *channel.set_aside])
         blank = next((r.channel(MAX_PLOT) for r in reversed(history.sequence) if r.role == "blank"), None)
         self._blank_aside = blank.set_aside if blank else ()
         self._blank_peaks = blank.peaks if blank and result.role != "blank" else ()
@@ -86,6 +84,20 @@ class SpectralRun:
         if spectra is None or not np.array_equal(spectra.wavelength_nm, self._spectra.wavelength_nm):
             return None
         return in_bands(spectra, self._columns)
+
+    @cached_property
+    def _baseline(self) -> Baseline:
+        return Baseline(self._bands, self._free)
+
+    def _quiet(self, peak: Peak) -> list[Span]:
+        near_min = sum(by_hand) / 2 if (by_hand := self._settings.noise_min) else peak.retention_min
+        return self._allowed(self._baseline.quiet(near_min, width_min(peak)))
+
+    def _allowed(self, stretches: list[Span]) -> list[Span]:
+        if not (by_hand := self._settings.noise_min):
+            return stretches
+        inside = ((max(start, by_hand[0]), min(end, by_hand[1])) for start, end in stretches)
+        return [(start, end) for start, end in inside if start < end]
 
     def purity_of(self, peak: Peak) -> Purity:
         is_main = bool(self._largest) and peak is self._largest[0]
@@ -142,17 +154,33 @@ class SpectralRun:
                     return result, other.purity, reference
         return None
 
+    @cached_property
+    def _interval_min(self) -> float:
+        return float(np.median(np.diff(self._spectra.time_min)))
+
+    def _noise_interval(self, peak: Peak, quiet: list[Span]) -> Span | None:
+        """The nearest quiet stretch that is long enough for the three styles' thresholds."""
+        length_min = max(3 * width_min(peak), 14 * self._interval_min)
+        # Where there is room, it keeps off the ends of a stretch, which the foot of a peak may reach.
+        for margin_min in (width_min(peak), 0.0):
+            inner = ((start + margin_min, end - margin_min - self._interval_min) for start, end in quiet)
+            starts = [
+                min(max(peak.retention_min, start), end - length_min)
+                for start, end in inner
+                if end - start >= length_min
+            ]
+            if starts:
+                start_min = min(starts, key=lambda start: abs(start + length_min / 2 - peak.retention_min))
+                return start_min, start_min + length_min
+        return None
+
     def for_styles(self, peak: Peak) -> styles.PeakSpectra | None:
-        """None without a quiet stretch, from which all three take their thresholds."""
-        time_min, length_min = (
-            self._spectra.time_min,
-            max(3 * width_min(peak), 14 * float(np.median(np.diff(self._spectra.time_min)))),
-        )
-        fitting = [span for span in self._quiet if span[1] - span[0] >= length_min]
-        if not fitting:
-            return None
-        starts = (min(max(peak.retention_min, start), end - length_min) for start, end in fitting)
-        start_min = min(starts, key=lambda start: abs(start + length_min / 2 - peak.retention_min))
+        """What a tested peak's vendor-style figures were made from. None if it had no noise interval."""
+        noise_min = peak.purity.noise_min if peak.purity else None
+        return self._peak_spectra(peak, noise_min) if noise_min else None
+
+    def _peak_spectra(self, peak: Peak, noise_min: Span) -> styles.PeakSpectra:
+        time_min = self._spectra.time_min
         first = last = self._channel.peaks.index(peak)
         while first > 0 and self._channel.peaks[first].fused_before:
             first -= 1
@@ -164,8 +192,7 @@ class SpectralRun:
             peak.end_min,
             self._channel.peaks[first].start_min,
             self._channel.peaks[last].end_min,
-            start_min,
-            start_min + length_min,
+            *noise_min,
         )
         rows = np.rint(np.interp(times, time_min, np.arange(time_min.size))).astype(int).tolist()
         standard = self._standard_for(peak)
@@ -182,12 +209,11 @@ class SpectralRun:
             standard_angle_degrees=waters.purity_angle if waters else None,
         )
 
-    def _with_styles(self, peak: Peak, found: Purity) -> Purity:
-        if (data := self.for_styles(peak)) is None:
+    def _with_styles(self, peak: Peak, found: Purity, quiet: list[Span]) -> Purity:
+        if (noise_min := self._noise_interval(peak, quiet)) is None:
             return found
-        agilent = styles.agilent(data, self._settings.agilent)
-        waters = styles.waters(data, self._settings.waters)
-        shimadzu = styles.shimadzu(data, self._settings.shimadzu)
+        data = self._peak_spectra(peak, noise_min)
+        agilent, waters, shimadzu = styles.all_three(data, self._settings)
         return replace(
             found,
             noise_min=(float(data.time_min[data.noise.start]), float(data.time_min[data.noise.stop - 1])),
@@ -214,7 +240,8 @@ class SpectralRun:
         )
         if count < FEWEST_SPECTRA / 2:
             return found
-        found = self._with_styles(peak, found)
+        quiet = self._quiet(peak)
+        found = self._with_styles(peak, found, quiet)
         overlapping, near = surroundings.neighbours(peak, self._channel, self._trace)
         if self._by_hand(peak):  # The analyst has said which stretch is this peak's.
             found, near = replace(found, overlap=tuple(map(label, overlapping))), near + overlapping
@@ -226,20 +253,21 @@ class SpectralRun:
             )
         if peak.truncated:
             return replace(found, reason="the run starts or ends inside it")
-        window = cut(self._bands, self._span(peak, near), peak.retention_min, width, self._quiet)
+        span = self._span(peak, near)
+        window = cut(self._bands, span, peak.retention_min, width, self._allowed(self._free), quiet)
         if not window.has_noise and self._blank:
-            clean = free_stretches(
+            free = free_stretches(
                 self._blank.time_min,
                 [*((p.start_min, p.end_min) for p in self._blank_peaks), *self._blank_aside],
             )
-            window = replace(
-                window, quiet=cut(self._blank, self._span(peak, near), peak.retention_min, width, clean).quiet
-            )
+            clean = Baseline(self._blank, free).quiet(peak.retention_min, width)
+            of_blank = cut(self._blank, span, peak.retention_min, width, free, clean)
+            window = replace(window, quiet=of_blank.quiet)
         if not window.has_noise:
             mend = (
                 "Run a blank first, or make the run longer."
                 if not self._settings.noise_min
-                else "Move noise_min to where no peak shows."
+                else "Move noise_min to where no wavelength has a peak."
             )
             return replace(found, reason="there is no quiet baseline for the noise", advice=(mend, *advice))
         model = as_pure(window) if window.time_min.size >= 12 else None

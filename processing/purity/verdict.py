@@ -23,7 +23,8 @@ def decide(peak: Peak, finding: Finding, found: Purity, settings: PuritySettings
     criterion = settings.criterion
     vendor = None if criterion == "eluwatch" else getattr(found, criterion)
     if criterion != "eluwatch" and vendor is None:
-        return replace(found, reason=f"the {criterion.title()}-style figures cannot be computed")
+        why = "" if found.noise_min else ", as no stretch without a peak is long enough for their noise"
+        return replace(found, reason=f"the {criterion.title()}-style figures cannot be computed{why}")
     saturated = peak.clipped or peak.height > SATURATED_MAU
     noisy = finding.limit_percent > settings.detection_limit_percent
     doubtful = saturated or not enough or finding.limit_percent > _NOISY_PERCENT
@@ -62,6 +63,11 @@ def decide(peak: Peak, finding: Finding, found: Purity, settings: PuritySettings
                 ).rstrip("."),
             )
         return replace(found, verdict="impure", reason=vendor.summary.rstrip("."))
+    if vendor and vendor.verdict == "inconclusive":
+        doubt = ", and eluwatch's own test finds a second compound under it" * seen
+        mend = () if found.noisy else ("Lower the solvent angle, or dilute if it is automatic.",)
+        reason = f"{_wide(found)}, so that an impurity would pass too{doubt}"
+        return replace(found, reason=reason, advice=(*mend, *found.advice))
     if noisy or (finding.score > 1 and vendor is None):
         return replace(
             found, reason=f"the noise could hide an impurity of {found.detection_limit_percent:g} %"
@@ -69,4 +75,11 @@ def decide(peak: Peak, finding: Finding, found: Purity, settings: PuritySettings
     reason = (
         f"no impurity was detected, down to about {found.detection_limit_percent:g} % of a different spectrum"
     )
-    return replace(found, verdict="pure", reason=vendor.summary.rstrip(".") if vendor else reason)
+    reason = vendor.summary.rstrip(".") if vendor else reason
+    return replace(found, verdict="pure", reason=f"{reason}, but {_wide(found)}" if found.noisy else reason)
+
+
+def _wide(found: Purity) -> str:
+    assert found.waters is not None
+    cause = "noise" if found.noisy else "the solvent angle"
+    return f"{cause} raises the Waters-style threshold to {found.waters.threshold_angle:.1f}°"

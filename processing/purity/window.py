@@ -74,15 +74,31 @@ def _grouped(values: Floats, size: int) -> Floats:
     )
 
 
-def cut(bands: Bands, span: Span, apex_min: float, width_min: float, free: Sequence[Span]) -> Window:
+def _nearest(stretches: Sequence[Sequence[int]], first: int, length: int, size: int) -> tuple[list[int], int]:
+    """Where the noise windows nearest to row `first` start, and their length: `length`, if there is room."""
+    length = min(length, max((end - start for start, end in stretches), default=0)) // size * size
+    if not length:
+        return [], 0
+    step = max(length // 2, 1)
+    starts = np.array([at for start, end in stretches for at in range(start, end - length + 1, step)])
+    return starts[np.abs(starts - first).argsort(kind="stable")[:_NOISE_WINDOWS]].tolist(), length
+
+
+def cut(
+    bands: Bands, span: Span, apex_min: float, width_min: float, free: Sequence[Span], quiet: Sequence[Span]
+) -> Window:
+    """`free` stretches have no peak on the MaxPlot, and `quiet` ones have none at any wavelength."""
     first, last = bands.time_min.searchsorted(span).tolist()
     size = max(int((last - first) / ((span[1] - span[0]) / width_min) / _ROWS_PER_WIDTH), 1)
-    length = (last - first) // size * size
-    stretches = [bands.time_min.searchsorted(each).tolist() for each in free]
-    length = min(length, max((end - start for start, end in stretches), default=0) // size * size)
-    starts = [at for start, end in stretches for at in range(start, end - length + 1, max(length // 2, 1))]
-    nearest = sorted(starts, key=lambda start: abs(start - first))[:_NOISE_WINDOWS] if length else []
-    quiet = [_grouped(bands.absorbance_mau[start : start + length], size) for start in nearest]
+    free_rows, quiet_rows = (bands.time_min.searchsorted(each).tolist() for each in (free, quiet))
+    nearest, length = _nearest(free_rows, first, last - first, size)
+    # The nearest baseline is most like that under the peak, and `flaws.noise` drops the windows that stand
+    # out from the median one. That fails once the median one holds a peak too.
+    clear = sum(any(start <= at <= end - length for start, end in quiet_rows) for at in nearest)
+    if 2 * clear <= len(nearest):
+        nearest, length = _nearest(quiet_rows, first, last - first, size)
+    rows = (np.array(nearest, dtype=np.intp)[:, None] + np.arange(length)).ravel()
+    noise = _grouped(bands.absorbance_mau[rows], size)
     return Window(
         _grouped(bands.time_min[first:last], size),
         bands.wavelength_nm,
@@ -90,5 +106,5 @@ def cut(bands: Bands, span: Span, apex_min: float, width_min: float, free: Seque
         apex_min,
         width_min,
         (span[1] - span[0]) / max(last - first, 1),
-        np.array(quiet).reshape(len(quiet), length // size, bands.wavelength_nm.size),
+        noise.reshape(len(nearest), length // size, bands.wavelength_nm.size),
     )

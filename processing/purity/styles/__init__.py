@@ -4,6 +4,7 @@ from eluwatch.processing.purity.styles.agilent_style import agilent
 from eluwatch.processing.purity.styles.figures import AgilentFigures, ShimadzuFigures, WatersFigures
 from eluwatch.processing.purity.styles.shimadzu_style import shimadzu
 from eluwatch.processing.purity.styles.spectra import Curve, PeakSpectra
+from eluwatch.processing.purity.styles.together import all_three
 from eluwatch.processing.purity.styles.waters_style import waters
 
 __all__ = [
@@ -13,6 +14,7 @@ __all__ = [
     "ShimadzuFigures",
     "WatersFigures",
     "agilent",
+    "all_three",
     "shimadzu",
     "waters",
 ]

@@ -3,10 +3,16 @@
 from dataclasses import dataclass
 from typing import Literal
 
+StyleVerdict = Literal["pure", "impure", "inconclusive"]
+"""Inconclusive is a pass against a threshold so wide that anything would pass."""
+
+WIDEST_DEGREES = 2.0
+"""Of a Waters-style threshold. A sound one is below 1, or a little above with the usual solvent angle."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class AgilentFigures:
-    verdict: Literal["pure", "impure"]
+    verdict: StyleVerdict
     purity_factor: float
     """The mean similarity factor, 1000 r², to the reference spectrum."""
     threshold: float
@@ -29,7 +35,7 @@ class AgilentFigures:
 class WatersFigures:
     """Angles are in degrees."""
 
-    verdict: Literal["pure", "impure"]
+    verdict: StyleVerdict
     """By the plot: impure when any spectrum's angle is above its threshold."""
     purity_angle: float
     threshold_angle: float
@@ -42,6 +48,15 @@ class WatersFigures:
     m_threshold_angle: float
 
     @property
+    def wide(self) -> bool:
+        return self.threshold_angle > WIDEST_DEGREES
+
+    @property
+    def noisy(self) -> bool:
+        """The threshold is wide, and not just by its solvent angle."""
+        return self.wide and self.threshold_angle - self.solvent_angle > WIDEST_DEGREES / 2
+
+    @property
     def means_disagree(self) -> bool:
         return (self.purity_angle > self.threshold_angle) != (self.verdict == "impure")
 
@@ -49,6 +64,8 @@ class WatersFigures:
     def summary(self) -> str:
         means = f"Purity angle {self.purity_angle:.3f} against threshold {self.threshold_angle:.3f}"
         plot = f"{self.m_angle:.3f} against {self.m_threshold_angle:.3f} at M ({self.m_min:.3f} min)"
+        if self.verdict == "inconclusive":
+            return f"{means}, and {plot}: inconclusive, as a threshold above {WIDEST_DEGREES:g}° hides much."
         if self.means_disagree:
             return f"{means} passes, but the plot decides and shows {plot}: {self.verdict}."
         return f"{means}, and {plot}: {self.verdict}."
@@ -58,7 +75,7 @@ class WatersFigures:
 class ShimadzuFigures:
     """All of the spectrum that has the minimum index."""
 
-    verdict: Literal["pure", "impure"]
+    verdict: StyleVerdict
     purity_index: float
     single_point_threshold: float
     minimum_index: float

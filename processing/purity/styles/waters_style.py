@@ -1,6 +1,7 @@
 """Waters-style purity: the angle to the apex spectrum against a noise angle plus a solvent angle."""
 
 import math
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -51,4 +52,6 @@ def waters(peak: PeakSpectra, settings: WatersStyle) -> tuple[WatersFigures, Cur
         m_angle=float(angle[worst]),
         m_threshold_angle=float(threshold[worst]),
     )
+    if figures.verdict == "pure" and figures.wide:
+        figures = replace(figures, verdict="inconclusive")
     return figures, Curve(time_min, angle, threshold, "Purity angle (degrees)", True, figures.m_min)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from eluwatch.processing import Spectra
+from eluwatch.processing.purity.dilution import names_dilution
 from eluwatch.simulators import UV_COMPOUNDS, DiodeArray, purity_run, write_shimadzu
 from support.command import eluwatch
 from support.runs import check_of, ids
@@ -213,3 +214,45 @@ def test_a_run_with_only_a_solvent_front_is_not_judged_and_says_so(bench):
 
 def test_diodes_that_take_a_whole_interval_to_read_are_no_impurity(bench):
     assert inject(bench(""), "Batch", made((3.0, 500, 250, 0.012), skew_rows=1)).verdict == "pass"
+
+
+def diluted(lab, name, share, *, first=False, at_min=3.0):
+    """The dilution checks of the later of a tall impure peak and one with `share` of its area."""
+    runs = [
+        ("Batch 7", made((3.0, 1200, 250), (3.04, 40, 290))),
+        (name, made((at_min, 1200 * share, 250), (at_min + 0.04, 40 * share, 290))),
+    ]
+    results = [inject(lab, *run) for run in (runs[::-1] if first else runs)]
+    return [each for each in results[1].checks if each.id == "dilution:main peak"]
+
+
+@pytest.mark.parametrize("first", [False, True])
+@pytest.mark.parametrize("share", [0.2, 0.8, 1.1])
+def test_a_dilution_by_name_is_checked_whatever_its_area(bench, share, first):
+    (check,) = diluted(bench(""), "Batch 7 1:2", share, first=first)
+    assert (check.verdict, check.value) == ("warn", pytest.approx(100 * share, rel=0.01))
+    assert ("not linear" in check.advice) == (share == 0.8)
+
+
+def test_a_dilution_with_another_main_peak_says_that_it_was_not_checked(bench):
+    (check,) = diluted(bench(""), "Batch 7 diluted", 0.5, at_min=5.0)
+    assert (check.verdict, "could not be checked" in check.message) == ("warn", True)
+
+
+@pytest.mark.parametrize(("name", "share"), [("Batch 7", 1), ("Batch 7 b", 0.98), ("Batch 7 1:10", 0.1)])
+def test_a_replicate_or_another_dilution_is_not_held_to_half(bench, name, share):
+    assert diluted(bench(""), name, share) == []
+
+
+def test_half_the_area_needs_no_mark_in_the_name(bench):
+    assert [each.verdict for each in diluted(bench(""), "Batch 7 b", 0.5)] == ["pass"]
+
+
+def test_the_names_of_a_twofold_dilution():
+    marks = ["1:2", "(1:1)", "1/2", "1+1", "1in2", "dil", "Diluted", "dil_1_2", "2x", "x2", "50 %", "half"]
+    others = ["", "rep 2", "diluent", "1:20", "dil 1:10", "dil_1_10", "dil 5x", "dil10", "1+2", "150 %"]
+    for form in ("Batch 7 {}", "batch_7_{}", "{} Batch 7"):
+        assert [each for each in marks + others if names_dilution(form.format(each), "Batch 7")] == marks
+    assert not names_dilution("Batch 71 1:2", "Batch 7")
+    assert not names_dilution("Batch 7 1:2", "Batch 7 1:2")
+    assert not names_dilution("dil", "")

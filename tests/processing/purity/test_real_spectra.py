@@ -71,3 +71,21 @@ def test_fronts_and_humps_of_a_gradient_are_not_judged(corpus, folder):
         result = check(read(path)[0], load_method("general"))
         assert [each.message for each in result.checks if each.raises_alert] == []
         assert all(peak.purity.verdict != "impure" for peak in result.channel("MaxPlot").peaks)
+
+
+@pytest.mark.parametrize("pattern", ["*sample_4.txt", "*educt_88.txt", "*istd_96.txt", "*product_92.txt"])
+def test_no_wavelength_has_a_peak_in_the_noise_interval_of_a_falling_baseline(corpus, pattern):
+    (injection,) = read(next((corpus / SHIMADZU).glob(pattern)))
+    spectra = injection.spectra
+    peaks = check(injection, load_method("general")).channel("MaxPlot").peaks
+    tested = [peak.purity for peak in peaks if peak.height > 100 and peak.purity.noise_min]
+    assert tested
+    for purity in tested:
+        rows = (spectra.time_min >= purity.noise_min[0]) & (spectra.time_min <= purity.noise_min[1])
+        time_min, values = (
+            spectra.time_min[rows],
+            spectra.absorbance_mau[rows][:, spectra.columns((210, 400))],
+        )
+        rest = values - np.vander(time_min, 2) @ np.polyfit(time_min, values, 1)
+        assert np.ptp(rest, axis=0).max() < 1
+        assert purity.waters.threshold_angle < 1
