@@ -95,7 +95,7 @@ def _latest_of_each(standards: Sequence[Result]) -> list[Result]:
 
 def _lately_min(case: Case, pair: _Pair) -> float | None:
     """Where the samples since the standard have carried the peak, in steps that each passed."""
-    id = f"identity:{pair.named.name}"
+    id = f"place:{pair.named.name}"
     for result in case.history.sequence[: -_FOLLOWED_OVER - 1 : -1]:
         if result is pair.standard:
             break
@@ -123,7 +123,7 @@ def _place(case: Case, pair: _Pair, others: Sequence[_Pair]) -> Iterator[Check]:
         and abs(rival.retention_min - due_min) < min(off_min, _FAR * width_min)
         and _stands_out(rival)
     ]
-    id = f"identity:{named.name}"
+    id = f"place:{named.name}"
     where = f"{named.name} is at {peak.retention_min:.3f} min, and at {model.retention_min:.3f} min in "
     where += pair.standard.label
     step_min = min(off_min, abs(peak.retention_min - (_lately_min(case, pair) or due_min)))

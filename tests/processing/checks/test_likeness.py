@@ -14,14 +14,14 @@ def sample(bench, text, *peaks):
 
 
 def doubts(result):
-    return [c.id for c in result.checks if c.id.startswith(("identity", "width")) and c.verdict != "pass"]
+    return [c.id for c in result.checks if c.id.startswith(("place", "width")) and c.verdict != "pass"]
 
 
 def test_a_taller_neighbour_that_takes_the_name_is_pointed_out(bench):
     result = sample(bench, GLUCOSE, (5.0, 15), (5.2, 45, 0.035))
     assert result.peak("glucose").retention_min == pytest.approx(5.2, abs=0.01)
     assert result.verdict == "warn"
-    assert "The peak at 5.000 min is nearer" in check_of(result, "identity:glucose").message
+    assert "The peak at 5.000 min is nearer" in check_of(result, "place:glucose").message
 
 
 def test_a_neighbour_that_leaves_the_name_alone_is_no_warning(bench):
@@ -30,7 +30,7 @@ def test_a_neighbour_that_leaves_the_name_alone_is_no_warning(bench):
 
 @pytest.mark.parametrize("text", [GLUCOSE + LEVEL, GLUCOSE + LACTATE])
 def test_another_compound_alone_in_the_window_warns(bench, text):
-    assert doubts(sample(bench, text, (5.25, 20), (7.0, 20))) == ["identity:glucose"]
+    assert doubts(sample(bench, text, (5.25, 20), (7.0, 20))) == ["place:glucose"]
 
 
 def test_peaks_that_move_or_broaden_together_are_no_warning(bench):
@@ -56,7 +56,7 @@ def test_a_little_broadening_a_trace_and_an_overloaded_peak_are_no_warning(bench
 
 
 def test_without_a_standard_nothing_is_compared(bench):
-    assert "identity:glucose" not in ids(bench(GLUCOSE).inject("Batch", (5.2, 20)).result)
+    assert "place:glucose" not in ids(bench(GLUCOSE).inject("Batch", (5.2, 20)).result)
 
 
 def test_a_column_that_ages_and_drifts_between_standards_gives_no_warning(tmp_path):
