@@ -1,6 +1,6 @@
 """What an accepted calibration's own warnings mean for one sample. None of them raises an alert.
 
-A quarter of sound sets of five standards warn of `leave_one_out`, so a sample repeats that only where
+A third of sound sets of five standards warn of `leave_one_out`, so a sample repeats that only where
 it could have made the sample's own figures wrong.
 """
 
@@ -14,6 +14,9 @@ from eluwatch.processing.sec.curve import FIGURES, WORDS, averages_of
 from eluwatch.processing.sec.fit import NUDGE
 from eluwatch.processing.sec.records import Calibration, Markers, Mass, Profile
 from eluwatch.processing.sec.saying import said
+
+_ROOM_AT_THE_END = 2.5
+"""Without the heaviest standard the curve is extrapolated, and strays even if every certificate is right."""
 
 
 def inherited(
@@ -40,16 +43,18 @@ def _without_one(
     assert fit is not None
     base = averages_of(fit.curve, profile, markers)
     rows = zip(calibration.standards, fit.leave_one_out_percent, fit.nudged, strict=True)
+    heaviest = max(each.certified for each in calibration.standards)
     beyond = []
     # As in the calibration, the lightest is not left out: the curve would have a long way to guess.
     for standard, missed, coefficients in sorted(rows, key=lambda row: row[0].certified)[1:]:
         nudged = averages_of(replace(fit.curve, coefficients=coefficients), profile, markers)
         nudges = math.log1p((missed or 0.0) / 100) / math.log1p(NUDGE)
+        room = _ROOM_AT_THE_END if standard.certified == heaviest else 1.0
         for figure in FIGURES:
             other = getattr(mass, figure) * (nudged[figure] / base[figure]) ** nudges
             interval = mass.uncertainty[figure]
             percent = 100 * max(interval.low / other - 1, other / interval.high - 1)
-            beyond.append((percent / AGREEMENT_PERCENT[figure], standard.name, figure, other))
+            beyond.append((percent / (room * AGREEMENT_PERCENT[figure]), standard.name, figure, other))
     times, name, figure, other = max(beyond)
     if times <= 1:
         return False, "No one standard moves this sample's figures far beyond their intervals."

@@ -173,7 +173,7 @@ def test_a_range_vouches_for_larger_masses(tmp_path):
 
 @pytest.mark.parametrize(
     ("wrong", "factor", "polymer", "figure"),
-    [("Dextran 10", 1.12, PRODUCT, "mw_low"), ("Dextran 250", 1.2, Polymer(70_000, 1.7), "mw_high")],
+    [("Dextran 10", 1.12, PRODUCT, "mw_low"), ("Dextran 250", 1.2, Polymer(120_000, 1.4), "mw_high")],
 )
 def test_a_wrong_certificate_marks_the_samples_that_it_spoils(tmp_path, wrong, factor, polymer, figure):
     lab = Lab(tmp_path, certified={wrong: factor * DEXTRANS[wrong].mw})
