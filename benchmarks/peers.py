@@ -27,12 +27,14 @@ DAD_RUN = "agilent-dad-csv/mocca2/benzaldehyde/ba_1.D"
 HPLC_PY_RUN = "shimadzu-ascii/hplc-py/sample.txt"
 RI_SERIES = "shimadzu-ascii/tolonen-ri-series", "shimadzu-ascii/ketter-ri"
 PEER_LIMIT_S = 120
+OUR_ROUNDS_S = 3.0
+"""About as long as a peer's rounds take, so that both sides meet the machine's slow and fast spells."""
 ELUWATCH = Path(sys.executable).with_name("eluwatch")
 
 
 def ours(injection: Injection) -> tuple[float, int]:
     method, times = load_method("general"), []
-    for _ in range(10):
+    while sum(times) < OUR_ROUNDS_S:
         # New traces each round, so that nothing that an earlier round worked out is still attached to them.
         fresh = replace(
             injection,
@@ -90,7 +92,7 @@ def one_channel(corpus: Path, python: Path) -> bool:
     for file in files:
         run = read(file)[0]
         trace = next((each for each in run.traces if each.detector == "ri"), run.traces[0])
-        other = theirs(python, "hplc-py", 2, time_min=trace.time_min, values=trace.values)
+        other = theirs(python, "hplc-py", 5, time_min=trace.time_min, values=trace.values)
         name = f"{file.name}, {len(trace.values)} points"
         if ratio := compare(name, replace(run, traces=(trace,)), "hplc-py", other):
             ratios.append(ratio)

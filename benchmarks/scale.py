@@ -1,8 +1,8 @@
 """One real service with 50 instruments: bursts, 20 000 injections, idleness, and a folder of 100 000 files.
 
-    python benchmarks/scale.py [--corpus FOLDER] [--injections N] [--only crowd|archive]
+    python benchmarks/scale.py [--corpus FOLDER] [--injections N] [--only crowd|endurance|archive]
 
-Linux only, as it reads /proc. It takes about 40 minutes, and exits with 1 if a figure misses its target.
+Linux only, as it reads /proc. It takes over an hour, and exits with 1 if a figure misses its target.
 """
 
 import argparse
@@ -21,6 +21,7 @@ from watchdog.events import FileOpenedEvent, FileSystemEventHandler
 from watchdog.observers import Observer
 
 from eluwatch.config import load_station
+from eluwatch.daemon.pipeline import HISTORY_LENGTH
 from eluwatch.daemon.store import Store
 from eluwatch.drivers.watcher import Watcher
 
@@ -30,7 +31,7 @@ sys.path.insert(0, str(ROOT / "tests"))
 from support.servers import WebhookServer  # noqa: E402
 from support.service import SYMMETRY, TAILING, Exporter, Running, until, write_station  # noqa: E402
 
-INSTRUMENTS, BUSY, BURST, ARCHIVE = 50, 40, 2000, 100_000
+INSTRUMENTS, BUSY, FEW, BURST, ARCHIVE = 50, 40, 4, 2000, 100_000
 NOTIFIED_S, IDLE_MB, IDLE_PERCENT = 5.0, 250.0, 1.0
 GROWTH_PERCENT = 5.0
 READERS_END_S = 130
@@ -63,11 +64,13 @@ def show_idle(what: str, pid: int, seconds: float) -> None:
 class Crowd:
     """The first 40 instruments get real RI runs, with names and times of their own. The rest fail on cue."""
 
-    def __init__(self, folder: Path, corpus: Path, hook: WebhookServer) -> None:
+    def __init__(
+        self, folder: Path, corpus: Path, hook: WebhookServer, instruments: int = INSTRUMENTS
+    ) -> None:
         series = sorted((corpus / "shimadzu-ascii" / "tolonen-ri-series").rglob("*.txt"))
         self._real = [each.read_bytes() for each in series] or sys.exit(f"No real files are in {corpus}.")
         self._hook, self._made, self.written = hook, Counter[int](), 0
-        self._exporters = [Exporter(folder / str(number)) for number in range(INSTRUMENTS)]
+        self._exporters = [Exporter(folder / str(number)) for number in range(instruments)]
         (folder / "method.toml").write_text(SYMMETRY)
         text = f'[web]\nport = 0\n[[notify]]\nurl = "{hook.url}"\nflood_after = 0\n'
         for number, exporter in enumerate(self._exporters):
@@ -109,10 +112,23 @@ class Crowd:
         self.export_standard(instrument)  # Clears the alert.
         return took_s
 
-    def remove_old_files(self) -> None:
+    def behind(self, service: Running) -> int:
+        return self.written - service.api("injections", "?limit=1")["total"]
+
+    def catch_up(self, service: Running) -> None:
+        while self.behind(service) > 0:
+            time.sleep(2)
+
+    def settle(self, service: Running) -> float:
+        """The service's megabytes at rest, after it has recorded everything and old files are removed."""
+        self.catch_up(service)
         for exporter in self._exporters[:BUSY]:
             for each in sorted(exporter.folder.iterdir(), key=lambda path: int(path.stem))[:-100]:
                 each.unlink()
+        time.sleep(15)
+        memory = megabytes(service.process.pid)
+        print(f"  {self.written} injections: {memory:.0f} MB", flush=True)
+        return memory
 
 
 def crowd(folder: Path, corpus: Path, injections: int) -> None:
@@ -121,40 +137,26 @@ def crowd(folder: Path, corpus: Path, injections: int) -> None:
         with Running(lab.config, echo=False) as service:
             pid = service.process.pid
 
-            def behind() -> int:
-                return lab.written - service.api("injections", "?limit=1")["total"]
-
-            def catch_up() -> None:
-                while behind() > 0:
-                    time.sleep(2)
-
-            def settle() -> None:
-                catch_up()
-                lab.remove_old_files()
-                time.sleep(15)
-                memory.append(megabytes(pid))
-                print(f"  {lab.written} injections: {memory[-1]:.0f} MB", flush=True)
-
             memory: list[float] = []
             while not memory or lab.written < injections - 2 * BURST:
                 for number in range(BURST):
                     lab.export_routine(number % INSTRUMENTS)
-                settle()
+                memory.append(lab.settle(service))
             for what, among in (("one instrument", 1), (f"{BUSY} instruments", BUSY)):
                 began, times = time.perf_counter(), []
                 for number in range(BURST):
                     lab.export_real(number % among)
-                while behind() > 20:
+                while lab.behind(service) > 20:
                     times.append(lab.time_a_failure(BUSY + len(times) % (INSTRUMENTS - BUSY)))
                     time.sleep(2)
-                catch_up()
+                lab.catch_up(service)
                 show(
                     f"{BURST} files at once on {what}, recorded in {time.perf_counter() - began:.0f} s. "
                     f"{len(times)} failures elsewhere were notified in {statistics.median(times):.1f} s "
                     f"(median), {max(times):.1f} s at most",
                     max(times) <= NOTIFIED_S,
                 )
-                settle()
+                memory.append(lab.settle(service))
             growth, peak = 100 * (memory[-1] / memory[0] - 1), megabytes(pid, "VmHWM")
             show(f"Memory grew by {growth:.1f} %, and was {peak:.0f} MB at most", growth < GROWTH_PERCENT)
             time.sleep(READERS_END_S)
@@ -164,6 +166,19 @@ def crowd(folder: Path, corpus: Path, injections: int) -> None:
             print(f"Started again in {time.perf_counter() - began:.0f} s", flush=True)
             time.sleep(30)
             show_idle("Idle after a restart", service.process.pid, 60)
+
+
+def endurance(folder: Path, corpus: Path, injections: int) -> None:
+    """Few instruments, whose histories are soon full, so that what grows after that grows for ever."""
+    with WebhookServer() as hook:
+        lab, memory = Crowd(folder, corpus, hook, instruments=FEW), []
+        with Running(lab.config, echo=False) as service:
+            while lab.written < injections + FEW * HISTORY_LENGTH:
+                for number in range(FEW * HISTORY_LENGTH):
+                    lab.export_real(number % FEW)
+                memory.append(lab.settle(service))
+    growth = 100 * (memory[-1] / memory[0] - 1)
+    show(f"With {FEW} instruments and full histories, memory grew by {growth:.1f} %", growth < GROWTH_PERCENT)
 
 
 class Openings(FileSystemEventHandler):
@@ -204,12 +219,13 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     add_corpus_option(parser)
     parser.add_argument("--injections", type=int, default=20_000)
-    parser.add_argument("--only", choices=["crowd", "archive"])
+    parser.add_argument("--only", choices=["crowd", "endurance", "archive"])
     arguments = parser.parse_args()
-    if arguments.only != "archive":
-        with tempfile.TemporaryDirectory() as scratch:
-            crowd(Path(scratch), arguments.corpus, arguments.injections)
-    if arguments.only != "crowd":
+    for part in (crowd, endurance):
+        if arguments.only in (None, part.__name__):
+            with tempfile.TemporaryDirectory() as scratch:
+                part(Path(scratch), arguments.corpus, arguments.injections)
+    if arguments.only in (None, "archive"):
         with tempfile.TemporaryDirectory() as scratch:
             archive(Path(scratch))
     return 1 if misses else 0

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from eluwatch.processing.injection import Floats
 from eluwatch.processing.peaks.noise import Noise
@@ -45,7 +46,7 @@ def find_apexes(values: Floats, noise: Noise) -> list[Apex]:
         for apex in narrow:
             taken[max(0, int(apex.index - 2 * apex.before)) : int(apex.index + 2 * apex.after) + 2] = True
         taken[:2] = taken[-2:] = True
-        for apex in _maxima(values - trend(values, window), noise, skip=taken.tolist()):
+        for apex in _maxima(values - trend(values, window), noise, skip=taken):
             on_a_top = any(abs(apex.index - other.index) < 2 * apex.width for other in found)
             if apex.width < window / 5 and not on_a_top and not _is_shoulder(apex, found):
                 found.append(apex)
@@ -61,7 +62,7 @@ def _is_shoulder(apex: Apex, others: list[Apex]) -> bool:
     )
 
 
-def _maxima(values: Floats, noise: Noise, skip: list[bool] | None = None) -> list[Apex]:
+def _maxima(values: Floats, noise: Noise, skip: NDArray[np.bool_] | None = None) -> list[Apex]:
     # Where white noise outweighs the curvature of a top, smoothing costs nothing and spares false turns.
     rough = np.abs(np.diff(values, 2)).mean() if values.size >= 200 else 0.0
     smooth = mean_around(values, 1) if 1.5 * noise.fine < rough < 6 * noise.fine else values

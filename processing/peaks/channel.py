@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from eluwatch.processing.edits import Edit
-from eluwatch.processing.injection import Trace
+from eluwatch.processing.injection import Floats, Trace
 from eluwatch.processing.peaks.figures import Shape, measure_shape, valley_near
 from eluwatch.processing.peaks.locate import Grid, locate
 from eluwatch.processing.peaks.noise import Span, estimate, free_stretches, noise_and_drift, range_near
@@ -117,6 +117,15 @@ def outline(trace: Trace, fixed: Sequence[Span] = (), edits: Sequence[Edit] = ()
     return Outline(channel, tuple(lengths_min), clipped)
 
 
+def _even_clock(time_min: Floats) -> Floats | None:
+    """None if the trace's own is even enough."""
+    steps = np.diff(time_min)
+    if steps.max() <= 1.5 * steps.min():
+        return None
+    count = min(round(float(time_min[-1] - time_min[0]) / float(np.median(steps))) + 1, 4 * time_min.size)
+    return np.linspace(time_min[0], time_min[-1], max(count, time_min.size))
+
+
 def _survey(trace: Trace) -> tuple[Signal, list[Limits]]:
     time_min = trace.time_min
     scale = float(np.abs(trace.values).max())
@@ -125,12 +134,9 @@ def _survey(trace: Trace) -> tuple[Signal, list[Limits]]:
     values = without_spikes(values, noise.fine)
     clipped = clipped_given(time_min, values, noise)
     clock, even = time_min, values
-    steps = np.diff(time_min)
-    if steps.max() > 1.5 * steps.min():
+    if (even_min := _even_clock(time_min)) is not None:
         # Peaks are found on an even clock, and then measured on the true one.
-        count = min(round(float(time_min[-1] - time_min[0]) / float(np.median(steps))) + 1, 4 * values.size)
-        clock = np.linspace(time_min[0], time_min[-1], max(count, values.size))
-        even = np.interp(clock, time_min, values)
+        clock, even = even_min, np.interp(even_min, time_min, values)
         stretch = clock.size / values.size
         noise = replace(noise, lengths=noise.lengths * stretch, local=np.interp(clock, time_min, noise.local))
     step_min = float(clock[-1] - clock[0]) / (clock.size - 1)

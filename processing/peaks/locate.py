@@ -230,7 +230,7 @@ def _stands_out(values: Floats, region: Region, grid: Grid) -> bool:
 
 
 def _bridged(values: Floats, regions: list[Region]) -> Floats:
-    bridged = values.copy()
+    bridged = values.copy() if regions else values
     for region in sorted(regions, key=lambda region: not region.skimmed):
         bridged[region.start : region.end + 1] = region.baseline()
     return bridged

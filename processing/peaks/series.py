@@ -48,7 +48,9 @@ def mean_around(values: Floats, half: int) -> Floats:
     np.add.accumulate(means, out=sums[1:])
     counts = np.arange(1.0, length - 1, 2)
     np.divide(sums[1 : length - 1 : 2], counts, out=means[:half])
-    np.divide(sums[length:] - sums[:-length], float(length), out=means[half:-half])
+    inner = means[half:-half]
+    np.subtract(sums[length:], sums[:-length], out=inner)
+    inner /= float(length)
     np.divide(sums.item(-1) - sums[-2:-length:-2], counts, out=means[: -half - 1 : -1])
     means += origin
     return means
@@ -83,7 +85,8 @@ def trend(values: Floats, window: int) -> Floats:
     windows = np.sort(np.lib.stride_tricks.sliding_window_view(slopes, count), axis=1)
     medians = (windows[:, count // 2] + windows[:, (count - 1) // 2]) / 2
     centres = (np.arange(medians.size) + count / 2) * lag
-    return np.cumsum(np.interp(np.arange(values.size), centres, medians))
+    slope = np.interp(np.arange(float(values.size)), centres, medians)
+    return np.cumsum(slope, out=slope)
 
 
 def _turns(values: Floats) -> Iterator[Iterable[tuple[int, float]]]:
@@ -128,10 +131,14 @@ def without_spikes(values: Floats, sigma: float) -> Floats:
     padded = np.concatenate((values[3:1:-1], values, values[-3:-5:-1]))
     padded[1], padded[-2] = values[1], values[-2]
     near = (padded[1:-3] + padded[3:-1]) / 2
-    far = (padded[:-4] + padded[4:]) / 2
     jump = np.abs(values - near)
-    apart = np.minimum(np.abs(values - padded[1:-3]), np.abs(values - padded[3:-1]))
-    lone = (jump > 7 * sigma) & (apart > 0.5 * jump) & (np.abs(near - far) < 0.04 * jump + 3 * sigma)
-    lone[1:] &= jump[1:] >= jump[:-1]
-    lone[:-1] &= jump[:-1] >= jump[1:]
-    return np.where(lone, near, values)
+    large = jump > 7 * sigma
+    large[1:] &= jump[1:] >= jump[:-1]
+    large[:-1] &= jump[:-1] >= jump[1:]
+    at = large.nonzero()[0]
+    near, jump, far = near[at], jump[at], (padded[at] + padded[at + 4]) / 2
+    apart = np.minimum(np.abs(values[at] - padded[at + 1]), np.abs(values[at] - padded[at + 3]))
+    lone = (apart > 0.5 * jump) & (np.abs(near - far) < 0.04 * jump + 3 * sigma)
+    mended = values.copy()
+    mended[at[lone]] = near[lone]
+    return mended
