@@ -93,8 +93,9 @@ def fixed_peak(
 
 def level_at(signal: Signal, at_min: float, reach_min: float) -> float:
     """The signal at one time, averaged with its surroundings where they differ from it only by noise."""
-    exact = float(np.interp(at_min, signal.time_min, signal.values))
-    start, end = signal.time_min.searchsorted((at_min - reach_min, at_min + reach_min))
+    start, end = signal.time_min.searchsorted((at_min - reach_min, at_min + reach_min)).tolist()
+    around = slice(max(start - 1, 0), end + 1)  # `interp` would copy the whole of a read-only clock.
+    exact = float(np.interp(at_min, signal.time_min[around], signal.values[around]))
     mean = float(signal.values[start:end].mean()) if end - start >= 3 else exact
     return mean if abs(mean - exact) < 4 * signal.sigma(0) else exact
 
