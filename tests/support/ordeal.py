@@ -103,7 +103,7 @@ class Ordeal(ExitStack):
         until(lambda: get(f"{service.url}/healthz")[0] == 200, patience_s)
         # A backlog may take any time, but must never stand still.
         while (so_far := self.count(service, "HPLC-1")) < len(self.exported):
-            until(lambda: self.count(service, "HPLC-1") > so_far, patience_s)  # noqa: B023
+            until(lambda: self.count(service, "HPLC-1") > so_far, patience_s)
         recorded = self.everything(service, "injections", "HPLC-1")
         assert sorted((each["sample"], each["sha256"]) for each in recorded) == sorted(self.exported.items())
         if live_runs is not None:
