@@ -150,10 +150,11 @@ def kill_again_and_again(lab, kills, seed, progress=lambda _: None):
     pauses = random.Random(seed + 1)
 
     def export():
-        if len(lab.exported) < 12 * (1 + killed):  # Or a slow computer would never catch up.
+        # A backlog is read whole before any of it is recorded. In a long one, no kill would meet a write.
+        if len(lab.exported) < recorded + 10:
             lab.export(pause_s=pauses.uniform(0, 0.2))
 
-    killed = 0
+    killed = recorded = while_recording = 0
     sources = [
         threading.Thread(target=keep_on, args=(export, 0.3)),
         threading.Thread(target=keep_on, args=(lab.inject, RUN_S + 0.5)),
@@ -174,6 +175,8 @@ def kill_again_and_again(lab, kills, seed, progress=lambda _: None):
                 process.kill()
                 process.wait()
             assert "Traceback" not in log.read_text(), log.read_text()
+            numbers = [int(each) for each in re.findall(r"HPLC-1: STD (\d{5})", log.read_text())]
+            recorded, while_recording = max([recorded, *numbers]), while_recording + bool(numbers)
             seen.update(_spooled(lab))
             progress(killed := killed + 1)
     finally:
@@ -194,6 +197,7 @@ def kill_again_and_again(lab, kills, seed, progress=lambda _: None):
         assert [a["title"] for a in raised if not a["deliveries"]] == []
     return {
         "files": len(lab.exported),
+        "lives in which files were recorded": while_recording,
         "live runs": len(runs),
         "live runs on disk at a kill": len(seen),
         "alerts": len(raised),
