@@ -151,7 +151,7 @@ def kill_again_and_again(lab, kills, seed, progress=lambda _: None):
 
     def export():
         # A backlog is read whole before any of it is recorded. In a long one, no kill would meet a write.
-        if len(lab.exported) < recorded + 10:
+        if len(lab.exported) < recorded + 12:
             lab.export(pause_s=pauses.uniform(0, 0.2))
 
     killed = recorded = while_recording = 0
