@@ -85,8 +85,9 @@ def trend(values: Floats, window: int) -> Floats:
     windows = np.sort(np.lib.stride_tricks.sliding_window_view(slopes, count), axis=1)
     medians = (windows[:, count // 2] + windows[:, (count - 1) // 2]) / 2
     centres = (np.arange(medians.size) + count / 2) * lag
-    slope = np.interp(np.arange(float(values.size)), centres, medians)
-    return np.cumsum(slope, out=slope)
+    slope: Floats = np.interp(np.arange(float(values.size)), centres, medians)
+    np.cumsum(slope, out=slope)
+    return slope
 
 
 def _turns(values: Floats) -> Iterator[Iterable[tuple[int, float]]]:
