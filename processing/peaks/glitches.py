@@ -11,14 +11,19 @@ from eluwatch.processing.peaks.series import middle, runs
 
 _AROUND = 6
 _BEFORE = 40
+_AT_ONCE = 1024
+"""Windows that are sorted together. It bounds the memory."""
 
 
 def _suspects(steps: Floats, steep: NDArray[np.intp], least: float) -> NDArray[np.intp]:
     """Without those that are only part of a flank, which in a run with large peaks are hundreds."""
     inner = (steep >= _AROUND) & (steep < steps.size - _AROUND)
-    usual = np.sort(steps[steep[inner, None] + np.arange(-_AROUND, _AROUND + 1)], axis=1)[:, _AROUND]
-    kept = ~inner
-    kept[inner] = np.abs(steps[steep[inner]] - usual) > least
+    windows = np.lib.stride_tricks.sliding_window_view(steps, 2 * _AROUND + 1)
+    kept, places = ~inner, np.flatnonzero(inner)
+    for start in range(0, places.size, _AT_ONCE):
+        some = places[start : start + _AT_ONCE]
+        usual = np.sort(windows[steep[some] - _AROUND], axis=1)[:, _AROUND]
+        kept[some] = np.abs(steps[steep[some]] - usual) > least
     return steep[kept]
 
 
@@ -27,9 +32,9 @@ def jumps(trace: Trace) -> list[tuple[float, float]]:
     steps = np.diff(trace.values)
     if steps.size < 4 * _AROUND:
         return []
+    least = 30 * max(middle(np.abs(steps)), quantum(trace.values))
     sizes = np.abs(steps)
     slopes = sizes / np.diff(trace.time_min)
-    least = 30 * max(middle(sizes), quantum(trace.values))
     found = []
     for index in _suspects(steps, np.flatnonzero(sizes > least), least).tolist():
         around = slice(max(index - _AROUND, 0), index + _AROUND + 1)
