@@ -41,7 +41,9 @@ class Sqlite:
 
     def _connect(self) -> sqlite3.Connection:
         # No implicit transactions: Python's would leave out reads and changes to tables.
-        connection = sqlite3.connect(self._file, self._busy_s, isolation_level=None, check_same_thread=False)
+        connection = sqlite3.connect(
+            self._file, timeout=self._busy_s, isolation_level=None, check_same_thread=False
+        )
         try:
             connection.execute("PRAGMA synchronous = FULL")  # A commit survives a power cut.
             connection.execute("PRAGMA foreign_keys = ON")
