@@ -8,7 +8,9 @@ import subprocess
 import time
 
 _SOURCE = r"""
+#define _GNU_SOURCE
 #include <fcntl.h>
+#include <semaphore.h>
 #include <stdlib.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
@@ -31,6 +33,12 @@ time_t time(time_t *copy) {
     struct timespec now;
     clock_gettime(CLOCK_REALTIME, &now);
     return copy ? (*copy = now.tv_sec) : now.tv_sec;
+}
+
+/* Some builds of Python time their locks by the time of day, and the kernel knows only the true one. */
+int sem_timedwait(sem_t *lock, const struct timespec *until) {
+    struct timespec truly = {until->tv_sec - (ahead_s ? *ahead_s : 0), until->tv_nsec};
+    return sem_clockwait(lock, CLOCK_REALTIME, &truly);
 }
 """
 
