@@ -32,8 +32,9 @@ def jumps(trace: Trace) -> list[tuple[float, float]]:
     steps = np.diff(trace.values)
     if steps.size < 4 * _AROUND:
         return []
-    least = 30 * max(middle(np.abs(steps)), quantum(trace.values))
+    finest = quantum(trace.values)  # First, since it takes the most memory.
     sizes = np.abs(steps)
+    least = 30 * max(middle(sizes), finest)
     slopes = sizes / np.diff(trace.time_min)
     found = []
     for index in _suspects(steps, np.flatnonzero(sizes > least), least).tolist():
