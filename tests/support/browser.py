@@ -54,6 +54,7 @@ def visiting(browser, url, size=WIDE, **options):
 
 def drawn(page):
     """Waits until every chart in sight has been drawn."""
+    page.wait_for_load_state()  # `all` does not wait, and would miss a chart that has yet to arrive.
     for box in page.locator("[data-plot]:visible").all():
         expect(box.locator(".main-svg").first).to_be_attached()
 

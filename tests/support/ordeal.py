@@ -174,9 +174,11 @@ def kill_again_and_again(lab, kills, seed, progress=lambda _: None):
             finally:
                 process.kill()
                 process.wait()
-            assert "Traceback" not in log.read_text(), log.read_text()
-            numbers = [int(each) for each in re.findall(r"HPLC-1: STD (\d{5})", log.read_text())]
-            recorded, while_recording = max([recorded, *numbers]), while_recording + bool(numbers)
+            said = log.read_text()
+            assert "Traceback" not in said, said
+            if numbers := re.findall(r"HPLC-1: STD (\d{5})", said):
+                recorded = max(recorded, *map(int, numbers))
+                while_recording += 1
             seen.update(_spooled(lab))
             progress(killed := killed + 1)
     finally:

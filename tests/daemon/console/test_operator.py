@@ -87,8 +87,8 @@ def test_alerts_are_shelved_by_keyboard_and_a_chart_is_zoomed_by_it(browser, tmp
         page.keyboard.type("New column ordered\n")
         expect(page.locator("#standing")).to_contain_text("shelved until")
 
+        drawn(page)
         chart = page.locator("#chromatogram")
-        expect(chart.locator(".main-svg").first).to_be_attached()
         span = "box => box.layout.xaxis.range[1] - box.layout.xaxis.range[0]"
         whole = chart.evaluate(span)
         tab_to(chart)
