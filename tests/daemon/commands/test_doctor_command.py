@@ -17,13 +17,13 @@ from eluwatch.daemon.doctor.ports import SerialPort, absence
 from eluwatch.daemon.live.acquisition import folder_of
 from eluwatch.daemon.live.status import status_of
 from eluwatch.daemon.lock import sole_use_of
-from eluwatch.daemon.service import Service
+from eluwatch.daemon.store import Store
 from eluwatch.drivers.live import driver_for
 from eluwatch.simulators.devices import Feed, LineDetector, Meter, ModbusSensor, RealTime, Scanner, Sts, serve
 from support.command import eluwatch
 from support.devices import wired
 from support.servers import MailServer, WebhookServer
-from support.service import Exporter, until, write_station
+from support.service import Exporter, Running, until, write_station
 
 SERIAL = "socket" if sys.platform == "win32" else "pty"
 ANALOG = 'unit = "uRIU"\nscale = 500.0\noffset = 0.05\n'
@@ -261,10 +261,11 @@ def test_beside_a_service_it_opens_nothing_and_shows_what_the_service_sees(tmp_p
     config = station(tmp_path, A=(plug(meter).resource, TRIGGERED), B=(oven.resource, MODBUS), C=undarkened)
 
     def states():
-        return [link["state"] for name in "AB" for link in status_of(service.store, name)["links"]]
+        return [link["state"] for name in "AB" for link in status_of(store, name)["links"]]
 
-    with Service(load_station(config)) as service:
-        until(lambda: states() == ["up", "down"] and service.store.count_alerts("C", open_only=True))
+    # In this process, the service's log would get into the doctor's output.
+    with Running(config), Store.open(load_station(config)) as store:
+        until(lambda: states() == ["up", "down"] and store.count_alerts("C", open_only=True))
         meter.received.clear()
         done, refused = doctor(config, "--json"), doctor(config, "--record", tmp_path / "bytes.txt")
         assert not [each for each in list(meter.received) if "IDN" in str(each) or "ABOR" in str(each)]
